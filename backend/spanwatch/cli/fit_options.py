@@ -1,8 +1,9 @@
 """Options and output that the `fit`, `rank` and `plan` commands share."""
 
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Iterable, Sequence
+from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -14,6 +15,12 @@ if TYPE_CHECKING:
 
     from spanwatch.deterioration.results import Fit
     from spanwatch.readers import Inspections
+
+
+class Language(StrEnum):
+    en = "en"
+    ja = "ja"
+
 
 Files = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="Inspection files: CSV, TSV, xlsx or NBI.")
@@ -41,6 +48,7 @@ Save = Annotated[Path | None, typer.Option(metavar="OUT.json", help="Save the mo
 ReportPath = Annotated[
     Path | None, typer.Option("--report", metavar="OUT.html", help="Write a self-contained HTML report.")
 ]
+ReportLanguage = Annotated[Language, typer.Option("--language", help="The language of the report.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the random numbers.")]
 TERMINAL_ROWS = 80
 
@@ -89,14 +97,8 @@ def read_files(
     return inspections
 
 
-def finish_fit(
-    fit: "Fit",
-    as_json: bool,
-    save: Path | None,
-    report: Path | None,
-    charts: Callable[[], Iterable[Any]] = tuple,
-) -> None:
-    """Warn, save, write the report and print. `charts` makes further figures, only if a report is wanted."""
+def finish_fit(fit: "Fit", as_json: bool, save: Path | None, report: Path | None, language: Language) -> None:
+    """Warn, save, write the report and print."""
     for warning in fit.warnings:
         warn(warning)
     if save:
@@ -104,7 +106,7 @@ def finish_fit(
     if report:
         from spanwatch.reports.fit_report import fit_report
 
-        fit_report(fit, charts()).write(report)
+        fit_report(fit, language=language).write(report)
     if as_json:
         print_json(fit.summary())
         return

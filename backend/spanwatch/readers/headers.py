@@ -80,16 +80,19 @@ def find_column(headers: Iterable[str], name: str, where: str = "") -> str:
     headers = [str(header) for header in headers]
     if name in headers:
         return name
-    prefix = f"{where}: " if where else ""
+    where = where or "table"
     for normalise in (key, bare_key):
         matches = [header for header in headers if normalise(header) == key(name)]
         if len(matches) > 1:
-            raise InputError(f"{prefix}{name!r} could mean any of the columns {', '.join(matches)}.")
+            raise InputError(f"{where}: {name!r} could mean any of the columns {', '.join(matches)}.")
         if matches:
             return matches[0]
-    close = difflib.get_close_matches(name, headers, n=1)
-    hint = f" Did you mean {close[0]!r}?" if close else ""
-    raise InputError(f"{prefix}no column {name!r}.{hint} The columns are: {list_headers(headers)}.")
+    listed = list_headers(headers)
+    if close := difflib.get_close_matches(name, headers, n=1):
+        raise InputError(
+            f"{where}: no column {name!r}. Did you mean {close[0]!r}? The columns are: {listed}."
+        )
+    raise InputError(f"{where}: no column {name!r}. The columns are: {listed}.")
 
 
 def assign_roles(

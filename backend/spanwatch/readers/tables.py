@@ -118,7 +118,7 @@ def labels(table: RawTable, column: pd.Series) -> pd.Series:
             if merged[index] != text:
                 respelt.append(f"{text!r} as {merged[index]!r}")
     if respelt:
-        table.notes.append(f"{table.name}: in column {column.name!r}, read {', '.join(respelt[:3])}.")
+        table.notes.append(f"{table.name}: in column {column.name!r}, read {'; '.join(respelt[:3])}.")
     return pd.Series(
         np.array(merged, dtype=object)[codes], index=column.index, name=column.name, dtype=object
     )

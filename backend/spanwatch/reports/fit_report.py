@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import plotly.graph_objects as go
 
+from spanwatch.phrases import Wording
 from spanwatch.reports import hazard_charts
 from spanwatch.reports.model_charts import model_charts
 from spanwatch.reports.page import Report
@@ -17,25 +18,29 @@ if TYPE_CHECKING:
 MAX_TABLE_ROWS = 1000
 
 
-def fit_report(fit: "Fit", charts: Iterable[go.Figure] = ()) -> Report:
-    """Warnings, facts, the standard charts, any further `charts`, and the model's tables."""
-    report = open_report(fit.title, f"Fitted to {fit.source}.", fit.warnings, fit.facts())
-    figures = [*standard_charts(fit), *charts]
-    if figures:
-        report.heading("Charts")
+def fit_report(fit: "Fit", *, language: str = "en", simulated: bool = False) -> Report:
+    """Warnings, facts, charts and tables, in `en` or `ja`."""
+    say = Wording(language)
+    label = ["Simulated data. Nothing here was measured on a real bridge."] if simulated else []
+    report = open_report(say, fit.title, f"Fitted to {fit.source}.", label + fit.warnings, fit.facts())
+    if figures := standard_charts(fit, say):
+        report.heading(say("Charts"))
     for figure in figures:
         report.figure(figure)
     for caption, table in fit.tables().items():
-        add_table(report, caption, table)
+        add_table(report, say, caption, table)
     return report
 
 
-def open_report(title: str, lead: str, warnings: Iterable[str], facts: Mapping[str, Any]) -> Report:
-    report = Report(title)
-    report.paragraph(lead)
+def open_report(
+    say: Wording, title: str, lead: str, warnings: Iterable[str], facts: Mapping[str, Any]
+) -> Report:
+    report = Report(say(title), say.language)
+    report.paragraph(say(lead))
     for warning in warnings:
-        report.notice(warning)
-    report.table(["Figure", "Value"], facts.items())
+        report.notice(say(warning))
+    rows = [(say(name), say(value) if isinstance(value, str) else value) for name, value in facts.items()]
+    report.table([say("Figure"), say("Value")], rows)
     return report
 
 
@@ -56,10 +61,11 @@ def standard_charts(fit: "Fit", text: hazard_charts.Translate = str) -> list[go.
     return charts + model_charts(fit, text)
 
 
-def add_table(report: Report, caption: str, table: pd.DataFrame) -> None:
-    report.heading(caption)
+def add_table(report: Report, say: Wording, caption: str, table: pd.DataFrame) -> None:
+    report.heading(say(caption))
     if len(table) > MAX_TABLE_ROWS:
-        report.paragraph(f"The first {MAX_TABLE_ROWS:,} of {len(table):,} rows.")
+        report.paragraph(say(f"The first {MAX_TABLE_ROWS:,} of {len(table):,} rows."))
     shown = table.head(MAX_TABLE_ROWS)
-    rows = shown.astype(object).where(shown.notna(), None).itertuples(index=False)
-    report.table([str(name).replace("_", " ") for name in table], rows)
+    marks = {True: say("yes"), False: say("no")}
+    shown = say.table(shown.assign(**{name: shown[name].map(marks) for name in shown.select_dtypes(bool)}))
+    report.table(list(shown), shown.astype(object).where(shown.notna(), None).itertuples(index=False))

@@ -8,6 +8,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
+from spanwatch.phrases.catalogue import is_index_range
 from spanwatch.reports.page import COLOURS, chart_text
 
 if TYPE_CHECKING:
@@ -18,8 +19,9 @@ BAND_COLOUR = "rgba(0,114,178,0.18)"
 LEGEND_BELOW = {"orientation": "h", "y": -0.2, "traceorder": "normal"}
 
 
-def state_names(labels: list[str]) -> list[str]:
+def state_names(labels: list[str], text: Translate = str) -> list[str]:
     """Each state's number, with the user's rating where that differs."""
+    labels = [text(label) if is_index_range(label) else label for label in labels]
     return [
         label if label == str(state) else f"{state} ({chart_text(label)})"
         for state, label in enumerate(labels, 1)
@@ -50,7 +52,7 @@ def path_chart(
         title=text("State"),
         range=[len(labels) + 0.2, 0.8],
         tickvals=list(range(1, len(labels) + 1)),
-        ticktext=state_names(labels),
+        ticktext=state_names(labels, text),
     )
     return figure
 
@@ -60,7 +62,7 @@ def shares_chart(fit: "HazardFit", text: Translate = str) -> go.Figure:
     shares = fit.state_shares(np.linspace(0, 1.5 * max(np.nansum(fit.expected_years), 1.0), 121))
     colours = sample_colorscale("Cividis", np.linspace(1, 0, fit.states))
     figure = go.Figure()
-    for state, name, colour in zip(shares, state_names(fit.state_labels), colours, strict=True):
+    for state, name, colour in zip(shares, state_names(fit.state_labels, text), colours, strict=True):
         line = {"color": "white", "width": 1}
         figure.add_scatter(
             x=shares.index, y=shares[state], name=name, stackgroup="all", fillcolor=colour, line=line

@@ -30,8 +30,8 @@ def chart_text(text: object) -> str:
 class Report:
     """Collects the parts of a page in order. All text given to it is escaped."""
 
-    def __init__(self, title: str) -> None:
-        self._title = title
+    def __init__(self, title: str, language: str = "en") -> None:
+        self._title, self._language = title, language
         self._parts: list[str] = []
 
     def heading(self, text: str) -> None:
@@ -71,15 +71,17 @@ class Report:
             )
         )
 
-    def write(self, path: str | Path) -> None:
+    def html(self) -> str:
         title = escape(self._title)
-        Path(path).write_text(
-            '<!doctype html><html lang="en"><head><meta charset="utf-8">'
+        return (
+            f'<!doctype html><html lang="{escape(self._language)}"><head><meta charset="utf-8">'
             '<meta name="viewport" content="width=device-width,initial-scale=1">'
             f"<title>{title}</title><style>{_STYLE}</style><script>{get_plotlyjs()}</script></head>"
-            f"<body><h1>{title}</h1>{''.join(self._parts)}</body></html>",
-            encoding="utf-8",
+            f"<body><h1>{title}</h1>{''.join(self._parts)}</body></html>"
         )
+
+    def write(self, path: str | Path) -> None:
+        Path(path).write_text(self.html(), encoding="utf-8")
 
 
 def _cell(value: Any) -> str:

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from spanwatch.phrases import Wording
 from spanwatch.reports.fit_report import add_table, open_report
 from spanwatch.reports.page import Report
 from spanwatch.reports.plan_charts import STRATEGY_NAMES, comparison_chart, outlook_chart, spending_chart
@@ -20,7 +21,8 @@ def plan_facts(plan: "Plan") -> dict[str, Any]:
         "Yearly cost of an asset left at the limit": plan.condition_costs[policy.limit_state - 1],
         "Life-cycle cost of a new, average asset": policy.life_cycle_cost,
         "The same if repaired only at the limit": policy.cost_if_repaired_at_limit,
-        "Listed repairs": len(plan.work),
+        "No strategy within this budget can cost less than": plan.lower_bound,
+        "Repairs in the work list": len(plan.work),
         "Due but unfunded at the end": len(plan.waiting),
     }
 
@@ -36,22 +38,22 @@ def plan_tables(plan: "Plan") -> dict[str, pd.DataFrame]:
         "Strategies under the same budget (costs discounted)": plan.comparison.replace(
             {"strategy": STRATEGY_NAMES}
         ),
-        "Years": plan.years,
+        "By year": plan.years,
         "Work list": plan.work[shown],
         "Due but unfunded": plan.waiting[shown[1:]],
     }
     return {caption: table for caption, table in tables.items() if len(table)}
 
 
-def plan_report(plan: "Plan", source: str) -> Report:
-    years = plan.years["year"]
+def plan_report(plan: "Plan", source: str, language: str = "en") -> Report:
+    say, years = Wording(language), plan.years["year"]
     lead = (
         f"{years.iloc[0]} to {years.iloc[-1]}, from {source}. The comparison is simulated from the fitted "
         "model, with each strategy applied afresh every year."
     )
-    report = open_report("Repair plan", lead, plan.warnings, plan_facts(plan))
+    report = open_report(say, "Repair plan", lead, plan.warnings, plan_facts(plan))
     for chart in (spending_chart, comparison_chart, outlook_chart):
-        report.figure(chart(plan))
+        report.figure(chart(plan, say))
     for caption, table in plan_tables(plan).items():
-        add_table(report, caption, table)
+        add_table(report, say, caption, table)
     return report

@@ -4,6 +4,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from spanwatch.phrases import Wording
 from spanwatch.reports.fit_report import add_table, open_report
 from spanwatch.reports.page import Report
 from spanwatch.reports.ranking_charts import candidates_chart, hazard_epsilon_chart, remaining_life_chart
@@ -38,32 +39,41 @@ def readable_ranking(ranking: "Ranking") -> pd.DataFrame:
     if table["rating"].equals(table["state"].astype(str).astype(table["rating"].dtype)):
         table = table.drop(columns="rating")
     marks = ranking.table["watch_hazard"] + 2 * ranking.table["watch_epsilon"]
-    table["watch_set"] = marks.map({0: "", 1: "hazard", 2: "epsilon", 3: "both"})
+    table["watch_set"] = marks.map({0: "", 1: "hazard", 2: "epsilon", 3: "hazard and epsilon"})
     if "in_repair_list" in table:
         table["in_repair_list"] = table["in_repair_list"].map({True: "yes", False: ""})
     return table.round({"remaining_years": 1})
 
 
-def ranking_report(ranking: "Ranking", source: str) -> Report:
-    report = open_report("Repair ranking", f"From {source}.", ranking.warnings, ranking_facts(ranking))
-    report.heading("Watch sets")
+def ranking_report(ranking: "Ranking", source: str, language: str = "en") -> Report:
+    say = Wording(language)
+    report = open_report(say, "Repair ranking", f"From {source}.", ranking.warnings, ranking_facts(ranking))
+    report.heading(say("Watch sets"))
     report.paragraph(
-        "The standard hazard comes from an asset's covariates, and ε from how its group has aged beyond "
-        "them. Their product is its hazard. Assets right of the dashed curve or above the dotted line "
-        "deserve a closer look."
+        say(
+            "The standard hazard comes from an asset's covariates, and ε from how its group has aged beyond "
+            "them. Their product is its hazard. Assets right of the dashed curve or above the dotted line "
+            "deserve a closer look."
+        )
     )
-    report.figure(hazard_epsilon_chart(ranking))
-    report.figure(remaining_life_chart(ranking))
-    add_table(report, "Repair order", readable_ranking(ranking))
+    report.figure(hazard_epsilon_chart(ranking, say))
+    report.figure(remaining_life_chart(ranking, say))
+    add_table(report, say, "Repair order", readable_ranking(ranking))
     return report
 
 
-def candidates_report(candidates: pd.DataFrame, share: float, warnings: list[str]) -> Report:
+def candidates_report(
+    candidates: pd.DataFrame, share: float, warnings: list[str], language: str = "en"
+) -> Report:
+    say = Wording(language)
     lead = f"Joints in the top {100 * share:g} % of ε under both kinds of inspection."
     facts = {"Joints in both models": len(candidates), "Candidates": int(candidates["candidate"].sum())}
-    report = open_report("Sensor candidates", lead, warnings, facts)
-    report.figure(candidates_chart(candidates))
+    report = open_report(say, "Sensor candidates", lead, warnings, facts)
+    report.figure(candidates_chart(candidates, say))
     add_table(
-        report, "Joints", candidates.assign(candidate=candidates["candidate"].map({True: "yes", False: ""}))
+        report,
+        say,
+        "Joints",
+        candidates.assign(candidate=candidates["candidate"].map({True: "yes", False: ""})),
     )
     return report

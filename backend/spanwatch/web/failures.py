@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
 from spanwatch.errors import InputError
+from spanwatch.phrases import say
 from spanwatch.store import NotFoundError
 from spanwatch.web.locale import Locale, catalogue
 from spanwatch.web.paths import url
@@ -34,7 +35,7 @@ def handle_failures(app: FastAPI) -> None:
 def answer_failure(request: Request, error: Exception) -> Response:
     visit: Visit = request.state.visit
     refusal = _as_refusal(error, visit)
-    detail = visit.t(f"error.{refusal.code}", **refusal.values)
+    detail = refusal_detail(visit, error)
     response: Response
     if visit.is_api or visit.is_scripted_form or visit.api_token is not None:
         response = JSONResponse(Failure(code=refusal.code, detail=detail).model_dump(), refusal.status)
@@ -52,17 +53,27 @@ def answer_failure(request: Request, error: Exception) -> Response:
     return response
 
 
+def refusal_detail(visit: Visit, error: BaseException) -> str:
+    """The cause in the visit's language."""
+    refusal = _as_refusal(error, visit)
+    if refusal.code == "not_found" and refusal.values:
+        return str(refusal.values["reason"])
+    return visit.t(f"error.{refusal.code}", **refusal.values)
+
+
 def _as_refusal(error: BaseException, visit: Visit) -> Refusal:
     if isinstance(error, Refusal):
         return error
     if isinstance(error, InputError):
-        # Packages below the web give English, and a code where the catalogue can say it in Japanese too.
+        # Packages below the web give English, and a code where programs need to tell the cause.
         code = getattr(error, "code", "")
         if f"error.{code}" in catalogue():
             return Refusal(code, getattr(error, "status", 422), **getattr(error, "values", {}))
-        if isinstance(error, NotFoundError):
-            return Refusal("not_found", 404)
-        return Refusal("bad_input", reason=str(error))
+        reason = say(str(error), visit.locale.language)
+        if not isinstance(error, NotFoundError):
+            return Refusal("bad_input", reason=reason)
+        # In a form, what is missing is rarely the address: it is something that was typed.
+        return Refusal("not_found", 404, **({} if visit.request.method == "GET" else {"reason": reason}))
     if isinstance(error, RequestValidationError):
         problems = list(error.errors())[:_MOST_FIELDS_NAMED]
         if any(problem["loc"][0] == "path" for problem in problems):
@@ -79,9 +90,9 @@ def _field_problem(problem: Mapping[str, Any], visit: Visit) -> str:
     locale: Locale = visit.locale
     names = [part for part in problem["loc"] if isinstance(part, str)]
     name = names[-1][:60].encode(errors="replace").decode()
-    if visit.is_api:
+    if visit.is_api and locale.language == "en":
         return f"{name}: {problem['msg']}."
-    field = locale.name("field", name)
+    field = name if visit.is_api else locale.name("field", name)
     if problem["type"] in ("missing", "string_too_short", "too_short"):
         return locale.t("invalid.missing", field=field)
     for bound, message in _BOUNDS.items():

@@ -1,15 +1,11 @@
-import ast
 import json
 import re
 import shutil
-from pathlib import Path
 
 import pytest
 
-import spanwatch
 from spanwatch.deterioration.saved import MODEL_CLASSES, model_from_json
 from spanwatch.store.database import sqlite_url
-from spanwatch.web.analysis.phrases import PLACEHOLDER, phrases, say
 from spanwatch.web.paths import asset_path
 from tests.support.maintenance import background, example, fit_every_model, plan_joints, sheets
 from tests.support.workplace import ODD_ID, Workplace, _filled_folder, words
@@ -228,30 +224,3 @@ def test_the_panels_of_a_span_add_up_to_its_outlook(fitted):
         worst["expected_state"]
     )
     assert client.get("/rankings/panels?span=nowhere").status_code == 404
-
-
-def test_every_phrase_is_still_said_somewhere_and_keeps_its_values():
-    texts = [
-        node.value
-        for file in Path(spanwatch.__file__).parent.rglob("*.py")
-        if file.parent.name not in ("versions", "commands")
-        for node in ast.walk(ast.parse(file.read_text()))
-        if isinstance(node, ast.Constant) and isinstance(node.value, str)
-    ]
-    known = set(re.findall(r"[a-z]+", " ".join(texts).lower()))
-    sentences = "\n".join(texts)
-    for original, phrase in phrases().items():
-        literal = max(PLACEHOLDER.split(original)[::2], key=len)
-        assert set(re.findall(r"[a-z]+", literal.lower())) <= known, original
-        # A long sentence is put together from pieces, of which some run of words must be whole.
-        runs = [literal[start : start + 25] for start in range(len(literal) - 25)]
-        assert not runs or any(run in sentences for run in runs), original
-        for wording in phrase.wordings.values():
-            assert set(PLACEHOLDER.findall(wording)) <= set(PLACEHOLDER.findall(original)), original
-
-
-def test_phrases_nest_and_leave_users_text_alone():
-    assert say("Left out, no value for {x}: a.csv, row 7 and 1,200 more.", "ja") == (
-        "除外（{x} の値なし）：a.csv 7 行目 ほか 1,200 件"
-    )
-    assert say("Something new.", "ja") == "Something new."

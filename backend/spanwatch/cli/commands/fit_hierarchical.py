@@ -36,6 +36,7 @@ def fit_hierarchical(
     seed: options.Seed = 0,
     save: options.Save = None,
     report: options.ReportPath = None,
+    language: options.ReportLanguage = options.Language.en,
     as_json: JsonFlag = False,
 ) -> None:
     from spanwatch.deterioration.hierarchical import fit as model
@@ -58,4 +59,4 @@ def fit_hierarchical(
             seed=seed,
             progress=progress,
         )
-    options.finish_fit(fit, as_json, save, report)
+    options.finish_fit(fit, as_json, save, report, language)

@@ -52,6 +52,7 @@ def fit_markov(
     seed: options.Seed = 0,
     save: options.Save = None,
     report: options.ReportPath = None,
+    language: options.ReportLanguage = options.Language.en,
     as_json: JsonFlag = False,
 ) -> None:
     if prior and not bayes:
@@ -81,4 +82,4 @@ def fit_markov(
         fit = deterioration.fit_sample_loss(inspections, **terms, **loss)
     else:
         fit = deterioration.fit_markov(inspections, **terms, seed=seed)
-    options.finish_fit(fit, as_json, save, report)
+    options.finish_fit(fit, as_json, save, report, language)

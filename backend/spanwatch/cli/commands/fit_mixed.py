@@ -42,6 +42,7 @@ def fit_mixed(
     seed: Annotated[int, typer.Option(hidden=True)] = 0,  # Nothing here is random, but scripts pass it.
     save: options.Save = None,
     report: options.ReportPath = None,
+    language: options.ReportLanguage = options.Language.en,
     as_json: JsonFlag = False,
 ) -> None:
     from spanwatch.deterioration import mixed
@@ -64,7 +65,7 @@ def fit_mixed(
         select=select,
         signs=options.parse_mapping(signs, "--signs"),
     )
-    options.finish_fit(fit, as_json, save, report)
+    options.finish_fit(fit, as_json, save, report, language)
 
 
 def _second_indicator(

@@ -34,6 +34,7 @@ def fit_spalling(
     seed: options.Seed = 0,
     save: options.Save = None,
     report: options.ReportPath = None,
+    language: options.ReportLanguage = options.Language.en,
     as_json: JsonFlag = False,
 ) -> None:
     from spanwatch.deterioration.spalling import fit as model
@@ -55,4 +56,4 @@ def fit_spalling(
         starts=starts,
         seed=seed,
     )
-    options.finish_fit(fit, as_json, save, report)
+    options.finish_fit(fit, as_json, save, report, language)

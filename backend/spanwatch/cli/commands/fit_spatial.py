@@ -31,6 +31,7 @@ def fit_spatial(
     seed: options.Seed = 0,
     save: options.Save = None,
     report: options.ReportPath = None,
+    language: options.ReportLanguage = options.Language.en,
     as_json: JsonFlag = False,
 ) -> None:
     from spanwatch.deterioration.spatial import fit as model
@@ -53,4 +54,4 @@ def fit_spatial(
             seed=seed,
             progress=progress,
         )
-    options.finish_fit(fit, as_json, save, report)
+    options.finish_fit(fit, as_json, save, report, language)

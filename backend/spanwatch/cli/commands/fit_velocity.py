@@ -32,6 +32,7 @@ def fit_velocity(
     seed: Annotated[int, typer.Option(hidden=True, help="Accepted as by every fit; nothing is random.")] = 0,
     save: options.Save = None,
     report: options.ReportPath = None,
+    language: options.ReportLanguage = options.Language.en,
     as_json: JsonFlag = False,
 ) -> None:
     from spanwatch.deterioration import velocity
@@ -53,4 +54,4 @@ def fit_velocity(
         previous=previous,
     )
     fit.states_spec = states
-    options.finish_fit(fit, as_json, save, report)
+    options.finish_fit(fit, as_json, save, report, language)

@@ -47,6 +47,13 @@ def plan(
     condition_costs: Annotated[
         str, typer.Option(metavar="3=10,4=500", help="The yearly cost of being in a state.")
     ] = "",
+    limit_first: Annotated[
+        bool | None,
+        typer.Option(
+            "--limit-first/--no-limit-first",
+            help="Fund assets at the limit before all preventive repairs [yes].",
+        ),
+    ] = None,
     size: Annotated[
         str | None, typer.Option(metavar="COLUMN", help="Costs are for one unit of this column.")
     ] = None,
@@ -67,6 +74,7 @@ def plan(
     config: ConfigOption = None,
     export: inputs.Export = None,
     report: options.ReportPath = None,
+    language: options.ReportLanguage = options.Language.en,
     as_json: JsonFlag = False,
 ) -> None:
     from spanwatch.deterioration.assets import read_repairs
@@ -88,6 +96,7 @@ def plan(
             "discount_rate": discount_rate,
             "limit_state": limit_state,
             "condition_costs": _by_state(condition_costs, "--condition-costs", fit.states) or None,
+            "limit_first": limit_first,
             "size_column": size,
             "seed": seed,
         }
@@ -102,7 +111,7 @@ def plan(
             fit_id = kept.rankings.model_id(*store.model_ids)
             fit = kept.fits.load_hazards(fit_id)
             result = kept.plans.compute(fit_id, rated_since=rated_since, **given(fit))
-        show_plan(result, fit.source, export, report, as_json)
+        show_plan(result, fit.source, export, report, language, as_json)
         return
     store.refuse_beside_files()
     if not costs:
@@ -111,10 +120,12 @@ def plan(
     listed = read_table(alerts, ["asset", "kind"], optional=["severity"], text=["asset"]) if alerts else None
     mended = read_repairs(repairs, dated=True) if repairs else None
     result = plan_repairs(fit, **given(fit), assets=assets, alerts=listed, repairs=mended)
-    show_plan(result, fit.source, export, report, as_json)
+    show_plan(result, fit.source, export, report, language, as_json)
 
 
-def show_plan(result: "Plan", source: str, export: Path | None, report: Path | None, as_json: bool) -> None:
+def show_plan(
+    result: "Plan", source: str, export: Path | None, report: Path | None, language: str, as_json: bool
+) -> None:
     from spanwatch.reports import plan_report as pages
 
     for warning in result.warnings:
@@ -122,7 +133,7 @@ def show_plan(result: "Plan", source: str, export: Path | None, report: Path | N
     if export:
         write_tables(export, result.sheets())
     if report:
-        pages.plan_report(result, source).write(report)
+        pages.plan_report(result, source, language).write(report)
     if as_json:
         print_json(result.summary())
         return

@@ -43,6 +43,7 @@ def rank(
     config: ConfigOption = None,
     export: inputs.Export = None,
     report: options.ReportPath = None,
+    language: options.ReportLanguage = options.Language.en,
     as_json: JsonFlag = False,
 ) -> None:
     from spanwatch.deterioration.assets import read_repairs
@@ -65,19 +66,25 @@ def rank(
             models = [kept.fits.load_hazards(fit_id) for fit_id in ids]
             if len(ids) == 1:
                 ranking = kept.rankings.rank(ids[0], rated_since=rated_since, **chosen)
-                show_ranking(ranking, models[0], top, export, report, as_json)
+                show_ranking(ranking, models[0], top, export, report, language, as_json)
                 return
     if len(models) == 2:
         if files or repairs:
             raise InputError("Sensor candidates come from two saved models alone, with no other file.")
-        _show_candidates(models, share, top, export, report, as_json)
+        _show_candidates(models, share, top, export, report, language, as_json)
         return
     fit, assets = inputs.model_and_assets(models, files, reading, rated_since)
-    show_ranking(rank_assets(fit, assets, **chosen), fit, top, export, report, as_json)
+    show_ranking(rank_assets(fit, assets, **chosen), fit, top, export, report, language, as_json)
 
 
 def show_ranking(
-    ranking: "Ranking", fit: "HazardFit", top: int, export: Path | None, report: Path | None, as_json: bool
+    ranking: "Ranking",
+    fit: "HazardFit",
+    top: int,
+    export: Path | None,
+    report: Path | None,
+    language: str,
+    as_json: bool,
 ) -> None:
     from spanwatch.reports import ranking_report as pages
 
@@ -86,7 +93,7 @@ def show_ranking(
     if export:
         write_tables(export, {"Ranking": ranking.table})
     if report:
-        pages.ranking_report(ranking, fit.source).write(report)
+        pages.ranking_report(ranking, fit.source, language).write(report)
     if as_json:
         print_json({"model": fit.model, "used": fit.used, "dropped": fit.dropped} | ranking.summary())
     else:
@@ -95,7 +102,13 @@ def show_ranking(
 
 
 def _show_candidates(
-    models: list["HazardFit"], share: float, top: int, export: Path | None, report: Path | None, as_json: bool
+    models: list["HazardFit"],
+    share: float,
+    top: int,
+    export: Path | None,
+    report: Path | None,
+    language: str,
+    as_json: bool,
 ) -> None:
     from spanwatch.deterioration.ranking import sensor_candidates
     from spanwatch.deterioration.results import records
@@ -109,7 +122,7 @@ def _show_candidates(
     if export:
         write_tables(export, {"Sensor candidates": joints})
     if report:
-        candidates_report(joints, share, warnings).write(report)
+        candidates_report(joints, share, warnings, language).write(report)
     if as_json:
         candidates = chosen["asset"].tolist()
         print_json(

@@ -215,6 +215,8 @@ def _year_columns(table: RawTable) -> dict[str, float]:
     named = [word for word in candidates if word in rating_words or word.removeprefix("点検") in rating_words]
     chosen = named or candidates
     if len(chosen) > 1:
-        examples = " or ".join(repr(next(iter(families[word]))) for word in chosen)
-        raise InputError(f"{table.name}: the ratings could be in columns like {examples}. Remove the others.")
+        one, other = (next(iter(families[word])) for word in chosen[:2])
+        raise InputError(
+            f"{table.name}: the ratings could be in columns like {one!r} or {other!r}. Remove the others."
+        )
     return families[chosen[0]] if chosen else {}
