@@ -11,7 +11,7 @@ from typing import Any
 from spanwatch.batch.runner import Runner
 from spanwatch.detection import Detection, Settings, detect
 from spanwatch.errors import InputError
-from spanwatch.readers.recordings.reader import read_recording
+from spanwatch.readers.recordings.reader import recording_in
 from spanwatch.readers.recordings.series import temperatures_for, time_order, times_from_names
 from spanwatch.readers.source import Source, load
 from spanwatch.vibration import FAULTS, Observation, summarise
@@ -127,7 +127,7 @@ def _summarise_file(options: Options, loaded: tuple[Path, Source | InputError]) 
     try:
         if isinstance(source, InputError):
             raise source
-        recording = read_recording(source, options.channel, options.rate_hz)
+        recording = recording_in(source, options.channel, options.rate_hz)
         if recording.rate_hz is None:
             raise InputError(f"{path}: the file does not say its sample rate. Give it with --rate HZ.")
     except InputError as error:

@@ -2,11 +2,14 @@
 
 from collections.abc import Iterable
 from enum import StrEnum
-from typing import Annotated, TypeVar
+from typing import TYPE_CHECKING, Annotated, TypeVar
 
 import typer
 
 from spanwatch.cli import output
+
+if TYPE_CHECKING:
+    from spanwatch.batch.joint import Options
 
 _Item = TypeVar("_Item")
 
@@ -31,6 +34,28 @@ Cluster = Annotated[
     str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler, such as tcp://127.0.0.1:8786.")
 ]
 Jobs = Annotated[int | None, typer.Option(min=1, max=256, metavar="N", help="Local processes [one a core].")]
+
+
+def joint_options(
+    rate_hz: float | None,
+    channel: str | None,
+    window: Window,
+    baseline: int | None,
+    rule: str,
+    threshold: float | None,
+    false_alarms_per_year: float | None,
+) -> "Options":
+    from spanwatch.batch.joint import Options
+
+    return Options(
+        rate_hz=rate_hz,
+        channel=channel,
+        window=window.value,
+        baseline=baseline,
+        rule=rule,
+        threshold=threshold,
+        false_alarms_per_year=false_alarms_per_year,
+    )
 
 
 def with_progress(items: Iterable[_Item], description: str, total: int) -> Iterable[_Item]:

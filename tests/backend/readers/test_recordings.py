@@ -101,3 +101,19 @@ def test_real_logger_files(real_data, pattern, channel, count, rate_hz, first):
     recording = read_recording(path, channel)
     assert (len(recording.samples), recording.rate_hz, recording.fault) == (count, rate_hz, None)
     assert recording.samples[0] == pytest.approx(first, rel=1e-6)
+
+
+@pytest.mark.parametrize("head", ["about 0.1\n", "acc\nabout 0.1\n", "0.1x\n", "O.12\n", "~12\n"])
+def test_a_spoilt_first_sample_is_not_taken_for_a_header_in_silence(head):
+    recording = read(lines(head, "{x}"))
+    np.testing.assert_array_equal(recording.samples, SAMPLES)
+    row, cell = head.count("\n"), head.split("\n")[-2]
+    assert recording.notes == [f"r.dat, row {row}: took {cell!r} for a heading, not for a sample."]
+
+
+@pytest.mark.parametrize(
+    "head",
+    ["acc\n", "ch1\n", "Sensor 2\n", "z [m/s2]\n", "m/s^2\n", "Dev1/ai0\n", "# 0.5 g range\n", "fs=100.0\n"],
+)
+def test_a_name_with_a_figure_in_it_needs_no_note(head):
+    assert read(lines(head, "{x}")).notes == []

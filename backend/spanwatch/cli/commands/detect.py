@@ -38,15 +38,7 @@ def detect(
     from spanwatch.readers.recordings.series import list_recordings
 
     check_outputs([*paths, temperature], report)
-    options = joint.Options(
-        rate_hz=rate,
-        channel=channel,
-        window=window.value,
-        baseline=baseline,
-        rule=rule,
-        threshold=threshold,
-        false_alarms_per_year=false_alarms,
-    )
+    options = flags.joint_options(rate, channel, window, baseline, rule, threshold, false_alarms)
     notes: list[str] = []
     listed = list_recordings(paths, [path for path in (temperature, report) if path], notes)
     files = list(flags.with_progress(joint.read_files(listed, options), "Reading", len(listed)))

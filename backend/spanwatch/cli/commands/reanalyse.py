@@ -31,15 +31,7 @@ def reanalyse(
     from spanwatch.batch import joint
     from spanwatch.batch.runner import open_runner
 
-    options = joint.Options(
-        rate_hz=rate,
-        channel=channel,
-        window=window.value,
-        baseline=baseline,
-        rule=rule,
-        threshold=threshold,
-        false_alarms_per_year=false_alarms,
-    )
+    options = flags.joint_options(rate, channel, window, baseline, rule, threshold, false_alarms)
     listed = _list_archive(archive)
     paths = [path for files in listed.values() for path in files]
     joints: list[dict[str, Any]] = []

@@ -53,9 +53,13 @@ def read_recording(
     `channel` is a name or an index from 0; time and counter columns are not counted. `rate_hz` stands in
     for, or overrides, the file's own rate.
     """
+    return recording_in(load(file), channel, rate_hz)
+
+
+def recording_in(source: Source, channel: str | int | None, rate_hz: float | None) -> Recording:
+    """`read_recording` for a file that `load` has already unpacked."""
     if rate_hz is not None and not 0 < rate_hz < math.inf:
         raise InputError(f"The sample rate must be a positive number of hertz, not {rate_hz}.")
-    source = load(file)
     contents = _read_contents(source)
     chosen = choose_channel(contents, channel, source.name)
     samples = chosen.load()

@@ -23,6 +23,7 @@ from spanwatch.readers.recordings.text_layout import (
     find_layout,
     is_figure,
     is_stamp,
+    resembles_samples,
     split,
 )
 from spanwatch.readers.source import Source
@@ -48,6 +49,9 @@ def read_text(name: str, text: str) -> Contents:
     lines = _as_lines(name, text)
     layout = find_layout(name, lines)
     notes = []
+    if resembles_samples(lines, layout):
+        heading = clean_cell(lines[layout.first_line - 1])[:60]
+        notes.append(f"{name}, row {layout.first_line}: took {heading!r} for a heading, not for a sample.")
     if footer := [i + 1 for i in range(layout.end_line, len(lines)) if lines[i].strip(' ,;\t"')]:
         notes.append(f"{name}: skipped {name_rows(footer)} below the samples.")
     table = _read_body(name, lines, layout, notes)

@@ -18,6 +18,11 @@ _MAX_PREAMBLE_LINES = 1000
 _MAX_FOOTER_LINES = 30
 _STAMP = re.compile(r"\d{1,4}[-/.:年]\d\d?[-/.:月]\d+.*|\d\d?:\d\d\.\d+|\d\d?[ -][A-Za-z]{3}[ -]\d+.*")
 _COMMA_NUMBER = re.compile(r"[-+−]?\d+,\d+(?:[eE][-+]?\d+)?|[-+−]?\d+")
+# A number that is no part of a name, as those in `ch1`, `Sensor 2` and `[m/s2]` are.
+_LOOSE_NUMBER = re.compile(r"[.,]\d|(?<![\w^/])\d")
+_NUMBERED_NAME = re.compile(
+    r"[(\[].*[)\]]|\b(ch|channel|sensor|axis|column|node|no|acc\w*)\W{0,2}\d+\b(?![.,]\d)", re.I
+)
 _UNIT_CELL = re.compile(r"[(\[].*[)\]]|m?s|us|sec|m?g|gal|m?V|[cm]?m/s\^?2|counts?|°C|k?N|Pa|mm|deg|-", re.I)
 
 
@@ -86,6 +91,17 @@ def is_figure(cell: str) -> bool:
 
 def is_stamp(cell: str) -> bool:
     return bool(_STAMP.fullmatch(cell)) and not is_number(cell)
+
+
+def resembles_samples(lines: list[str], layout: Layout) -> bool:
+    """Whether the line above the samples could be a spoilt one of them, such as `about 0.1`."""
+    above = lines[layout.first_line - 1] if layout.first_line else ""
+    if above.lstrip().startswith(("#", "%", "//")) or re.search("[:=]", above):
+        return False
+    cells = split(above, layout.separator)
+    if len(cells) != len(split(lines[layout.first_line], layout.separator)) or _is_numbered_header(cells):
+        return False
+    return all(_LOOSE_NUMBER.search(_NUMBERED_NAME.sub("", cell)) for cell in cells)
 
 
 def _typical_lines(lines: list[str]) -> list[str]:
