@@ -85,6 +85,6 @@ def _fault(faults, dialog):
 
 
 def charts_drawn(page):
-    """Wait for them all, and say how many there are."""
-    expect(page.locator(".chart:not([data-drawn])")).to_have_count(0)
+    """Wait for all that are not folded away, and say how many the page has."""
+    expect(page.locator(".chart:not([data-drawn], details:not([open]) *)")).to_have_count(0)
     return page.locator(".chart").count()

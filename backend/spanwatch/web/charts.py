@@ -15,10 +15,11 @@ _DASHES = ("solid", "dash", "dot", "dashdot", "4px,3px", "longdashdot")
 _SYMBOLS = ("circle", "square", "diamond", "triangle-up", "cross", "x")
 _PATTERNS = ("", "/", ".", "x", "\\", "-")
 _AXIS = {"gridcolor": "#e6eaf0", "linecolor": "#c3cbd6", "zeroline": False, "automargin": True}
-# Numerals only, so that the axis reads the same in both languages.
+# Numerals only, so that the axis reads the same in both languages. Plotly writes a second line only where
+# it changes.
 _DATE_TICKS = [
-    {"dtickrange": [None, 86_399_999], "value": "%H:%M<br>%Y-%m-%d"},
-    {"dtickrange": [86_400_000, 28 * 86_400_000], "value": "%m-%d<br>%Y"},
+    {"dtickrange": [None, 86_399_999], "value": "%H:%M\n%Y-%m-%d"},
+    {"dtickrange": [86_400_000, 28 * 86_400_000], "value": "%m-%d\n%Y"},
     {"dtickrange": [28 * 86_400_000, None], "value": "%Y-%m"},
 ]
 
@@ -81,6 +82,7 @@ def figure(
     marks = marks or {}
     rule = {"type": "line", "yref": "paper", "y0": 0, "y1": 1, "line": {"color": "#475569", "width": 1}}
     note = {"yref": "paper", "showarrow": False, "xanchor": "right", "yanchor": "top", "bgcolor": "#ffffffd9"}
+    note["name"] = "mark"  # For charts.js, which turns it where it does not fit.
     return {
         "data": list(traces),
         "layout": {

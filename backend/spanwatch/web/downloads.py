@@ -24,15 +24,17 @@ def whole(page: Page[Any]) -> list[Any]:
 
 
 def workbook(visit: Visit, name: str, headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> Response:
-    """`headers` are message keys."""
+    """`headers` are message keys, and so is `sheet.<name>`."""
     locale = visit.locale
     cells = [[locale.time(cell) if isinstance(cell, datetime) else cell for cell in row] for row in rows]
     notes = [visit.t("time.zone", zone=locale.zone.key)]
     if visit.simulated:
         notes.append(f"{visit.t('simulated.label')} {visit.t('simulated.explanation')}")
     sheets = {
-        name: pd.DataFrame(cells, columns=[visit.t(header) for header in headers], dtype=object),
-        "notes": pd.DataFrame({visit.t("field.note"): notes}),
+        visit.t(f"sheet.{name}"): pd.DataFrame(
+            cells, columns=[visit.t(header) for header in headers], dtype=object
+        ),
+        visit.t("sheet.notes"): pd.DataFrame({visit.t("field.note"): notes}),
     }
     disposition = f'attachment; filename="{name}-{locale.today()}.xlsx"'
     return Response(xlsx_bytes(sheets), 200, {"Content-Disposition": disposition}, _XLSX)

@@ -1,6 +1,7 @@
 """The Jinja environment. Template `alerts/list.html` is the file `alerts/templates/list.html`."""
 
 import hashlib
+import re
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
@@ -14,6 +15,7 @@ from spanwatch.web.locale import LANGUAGES
 from spanwatch.web.paths import asset_path, url, url_segment
 
 STATIC_FOLDER = Path(__file__).parent / "static"
+_SPACE_BEFORE_UNIT = re.compile(r"(?<=\d) (?=(?:Hz|dB|V|days?)\b|[%日件回])", re.ASCII)
 
 
 @cache
@@ -30,7 +32,7 @@ def environment() -> Environment:
         auto_reload=False,
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    templates.filters |= {"attributes": _attributes, "segment": url_segment}
+    templates.filters |= {"attributes": _attributes, "segment": url_segment, "unbroken": _unbroken}
     templates.globals |= {
         "asset_path": asset_path,
         "languages": LANGUAGES,
@@ -48,6 +50,11 @@ def _attributes(values: Mapping[str, object]) -> Markup:
         for name, value in values.items()
         if value is not None and value is not False
     )
+
+
+def _unbroken(text: str) -> str:
+    """Keeps each figure on one line with its unit."""
+    return _SPACE_BEFORE_UNIT.sub("\N{NO-BREAK SPACE}", text)
 
 
 def _static_version() -> str:

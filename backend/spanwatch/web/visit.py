@@ -10,12 +10,15 @@ from typing import Any
 from urllib.parse import quote, unquote
 from zoneinfo import ZoneInfo
 
+import sqlalchemy as sa
 from fastapi import Request, Response
 from fastapi.responses import HTMLResponse, JSONResponse, RedirectResponse
 from markupsafe import Markup
 
 from spanwatch.accounts import Role, User
 from spanwatch.accounts.users import LOCAL_ACTOR
+from spanwatch.phrases import Wording
+from spanwatch.store import tables
 from spanwatch.web.areas import Link, Section
 from spanwatch.web.locale import LANGUAGES, Locale, preferred_language, zone_names
 from spanwatch.web.paths import local_path, url
@@ -30,6 +33,7 @@ LANGUAGE_COOKIE = "spanwatch_language"
 ZONE_COOKIE = "spanwatch_zone"
 BROWSER_ZONE_COOKIE = "spanwatch_browser_zone"  # Set by app.js.
 _NAVIGATION_GROUPS = ("monitor", "plan", "manage")
+_PLACES = {"asset": tables.assets, "bridge": tables.bridges, "route": tables.routes}
 
 
 class Visit:
@@ -81,7 +85,7 @@ class Visit:
 
     @property
     def is_scripted_form(self) -> bool:
-        """app.js sends forms itself, so that a refusal shows beside what was typed."""
+        """forms.js sends forms itself, so that a refusal shows beside what was typed."""
         return self.request.headers.get("x-requested-with") == "fetch"
 
     @cached_property
@@ -113,6 +117,13 @@ class Visit:
     def path(self) -> str:
         return quote(self.request.scope["path"], safe="/%")
 
+    def place_name(self, kind: str, key: str) -> str:
+        """The name of an `asset`, `bridge` or `route`, or else `key` itself."""
+        if (table := _PLACES.get(kind)) is None:
+            return key
+        with self.store.read() as connection:
+            return connection.scalar(sa.select(table.c.name).filter_by(id=key)) or key
+
     def navigation(self) -> list[tuple[str, list[Link]]]:
         links = [link for area in self.site.areas for link in area.links if self.may(link.role)]
         links.sort(key=lambda link: link.order)
@@ -122,6 +133,7 @@ class Visit:
     @cached_property
     def _shared_values(self) -> dict[str, Any]:
         values = {"visit": self, "t": self.locale.t, "fmt": self.locale, "may": self.may}
+        values["say"] = Wording(self.locale.language)
         values["next_number"] = itertools.count(1).__next__
         return values | {"ui": environment().get_template("shell/ui.html").make_module(values)}
 

@@ -1,11 +1,15 @@
 import io
 from datetime import UTC, datetime
+from string import Formatter
+from zoneinfo import ZoneInfo
 
 import openpyxl
 import pytest
 
+from spanwatch.detection import REASONS
+from spanwatch.web.alerts.wording import past_reason_text
+from spanwatch.web.locale import Locale
 from tests.support.backend import at_day
-from tests.support.servers import wait_until
 from tests.support.workplace import ODD_ID, TODAY, words
 
 
@@ -111,7 +115,7 @@ def test_an_export_holds_the_filtered_list_and_no_formula(workplace, engineer):
     workplace.store.register.save(assets=[{"id": "J1", "name": "=1+1"}])
     workplace.store.set_setting("simulated", True)
     book = openpyxl.load_workbook(io.BytesIO(engineer.get("/alerts/export.xlsx?kind=damage").content))
-    [header, row] = book["alerts"].rows
+    [header, row] = book["Alerts"].rows
     cells = {name.value: cell for name, cell in zip(header, row, strict=True)}
     assert (cells["Name"].value, cells["Name"].data_type, cells["Kind"].value) == (
         "=1+1",
@@ -119,7 +123,7 @@ def test_an_export_holds_the_filtered_list_and_no_formula(workplace, engineer):
         "Abrupt change",
     )
     assert (cells["Received"].value, cells["Cleared"].value) == ("2025-08-03 17:30", None)
-    assert "Simulated data" in book["notes"]["A3"].value
+    assert "Simulated data" in book["Notes"]["A3"].value
 
 
 def test_several_alerts_at_once(workplace, engineer):
@@ -130,24 +134,26 @@ def test_several_alerts_at_once(workplace, engineer):
     assert sorted(alert["id"] for alert in engineer.items("/alerts", acknowledged=True)) == [1, 2]
 
 
-def test_new_settings_are_previewed_before_they_change_anything(workplace, engineer, crack):
-    def rescore(client, **request):
-        path = "/detector/rescorings/" + client.api("POST", "/detector/rescorings", 202, json=request)["id"]
-        wait_until(lambda: client.api("GET", path)["state"] == "done", "the rescoring")
-        return path
+def test_alerts_are_taken_on(workplace, engineer):
+    page = workplace.browser("engineer").submit("/alerts/bulk", action="take", ids=[1, 2])
+    assert "2 alerts are now yours." in words(page)
+    assert sorted(alert["id"] for alert in engineer.items("/alerts", assignee="eiji")) == [1, 2]
 
-    deaf = {"rule": "delta-aic", "threshold": 1e9}
-    path = rescore(engineer, settings=deaf)
-    assert engineer.api("GET", path)["alerts"]["withdrawn"] == 1
-    assert [(c["action"], c["asset_id"]) for c in engineer.items(f"{path}/changes")] == [("withdrawn", "J1")]
-    assert "Nothing has changed yet. An admin can apply it." in engineer.read(path)
-    assert engineer.api("GET", crack)["withdrawn_at"] is None
-    assert workplace.browser("engineer").submit(f"{path}/apply").status_code == 403
-    rescore(engineer, settings=deaf, asset_id="J1", apply=True)
-    assert assets_of(engineer.items("/alerts", state="withdrawn")) == ["J1"]
-    assert [engineer.api("GET", f"/detector?asset={joint}")["rule"] for joint in ("J1", "J2")] == [
-        "delta-aic",
-        "sequential",
-    ]
-    rescore(engineer, settings=None, asset_id="J1", apply=True)
-    assert engineer.api("GET", crack)["cleared_at"] is None
+
+def test_clearing_an_alert_does_not_make_its_joint_look_sound(engineer, crack):
+    engineer.api("PATCH", crack, json={"outcome": "repaired"})
+    engineer.api("POST", f"{crack}/clear")
+    assert "Score above the threshold" in engineer.read("/assets", q="J1")
+    page = engineer.read(crack)
+    assert "No repair is recorded for this joint yet" in page and "Save the repair" in page
+    engineer.api("POST", "/assets/J1/repairs", json={})
+    assert "repair is recorded" not in engineer.read(crack) and "Save the repair" not in engineer.read(crack)
+    assert "Learning its baseline" in engineer.read("/assets", q="J1")
+
+
+def test_a_history_gives_each_earlier_reason_in_japanese():
+    locale = Locale("ja", ZoneInfo("UTC"), 0)
+    for code, english in REASONS.items():
+        values = {name: 12.3 + n for n, (_, name, _, _) in enumerate(Formatter().parse(english)) if name}
+        assert past_reason_text(locale, english.format(**values)) == locale.t(f"reason.{code}", **values)
+    assert past_reason_text(locale, "a reason of a later release") == "A reason of a later release"

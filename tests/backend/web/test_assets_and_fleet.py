@@ -36,7 +36,9 @@ def test_the_charts_show_what_was_measured(engineer):
     assert chart(page, "aic")["data"][0]["y"] == pytest.approx(truth, abs=0.2)
     assert chart(page, "delta_aic")["data"][0]["y"][1:] == pytest.approx(abs(np.diff(truth)), abs=0.3)
     assert np.shape(chart(page, "spectra")["data"][0]["z"]) == (257, TODAY)
-    score, threshold = (trace["y"] for trace in chart(engineer.get("/assets/J1"), "score")["data"])
+    *lines, baseline = chart(engineer.get("/assets/J1"), "score")["data"]
+    score, threshold = (line["y"] for line in lines)
+    assert baseline["x"][1:3] == [lines[0]["x"][0], lines[0]["x"][19]]
     crossed = [day for day in range(TODAY) if score[day] is not None and score[day] >= threshold[day]]
     assert ONSET_DAY <= crossed[0] <= ONSET_DAY + 7
 

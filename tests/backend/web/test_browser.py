@@ -63,8 +63,7 @@ def test_an_alert_is_acknowledged_by_keyboard_in_japanese(workplace, chromium):
         page.goto("/")
         expect(page.locator("footer")).to_contain_text("Asia/Tokyo")
         workplace.store.alerts.clear(workplace.alert("J3").id, actor="ada")
-        with page.expect_event("load"):
-            page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
+        page.evaluate("document.dispatchEvent(new Event('visibilitychange'))")
         expect(page.locator("#respond")).to_contain_text("3 件")
         page.keyboard.press("Tab")
         expect(page.locator(":focus")).to_have_text("本文へ移動")
@@ -75,6 +74,7 @@ def test_an_alert_is_acknowledged_by_keyboard_in_japanese(workplace, chromium):
                 break
         page.keyboard.press("Enter")
         expect(page.get_by_role("status")).to_contain_text("確認済みにしました")
+        expect(page.locator("tr:focus")).to_contain_text("ノード無応答")
     assert workplace.alert("J1").acknowledged_by == "eiji"
 
 

@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from fastapi import APIRouter
 from pydantic import AfterValidator, Field
 
-from spanwatch.accounts import Role, User
+from spanwatch.accounts import AccountError, Role, User
 from spanwatch.accounts.credentials import MAX_TOKEN_DAYS
 from spanwatch.web.guards import Admin, Viewer
 from spanwatch.web.limits import Blank, Name, RowId
@@ -106,7 +106,12 @@ def set_preferences(visit: Viewer, preferences: Preferences) -> Account:
 def change_password(visit: Viewer, change: PasswordChange) -> None:
     """Change your password, which ends your browser sessions."""
     name = signed_in_user(visit).name
-    visit.accounts.login.check(name, change.current_password, visit.address)
+    try:
+        visit.accounts.login.check(name, change.current_password, visit.address)
+    except AccountError as error:
+        if error.code != "bad_login":
+            raise
+        raise Refusal("wrong_current_password", 403) from None
     visit.accounts.users.change(name, password=change.new_password)
 
 

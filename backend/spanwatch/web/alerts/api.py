@@ -34,7 +34,8 @@ class Comment(Input):
 
 
 class BulkAction(Input):
-    action: Literal["acknowledge", "clear"]
+    action: Literal["acknowledge", "clear", "take"]
+    """`take` assigns them to you."""
     ids: Annotated[list[Annotated[int, Field(ge=0, le=MAX_ROW_ID)]], Field(max_length=MAX_LIMIT)] = Field(
         default=[]
     )
@@ -48,13 +49,16 @@ def list_alerts(visit: Viewer, wanted: Annotated[AlertFilter, Depends()], window
 
 @router.post("/bulk", status_code=204)
 def act_on_alerts(visit: Engineer, bulk: BulkAction) -> None:
-    """Acknowledge or clear several alerts. If one does not exist, none is changed."""
+    """Acknowledge, clear or take on several alerts. If one does not exist, none is changed."""
     if not bulk.ids:
         raise Refusal("none_selected")
     for alert_id in bulk.ids:
         visit.store.alerts.get(alert_id)
     for alert_id in bulk.ids:
-        getattr(visit.store.alerts, bulk.action)(alert_id, actor=visit.actor)
+        if bulk.action == "take":
+            visit.store.alerts.assign(alert_id, visit.actor, actor=visit.actor)
+        else:
+            getattr(visit.store.alerts, bulk.action)(alert_id, actor=visit.actor)
 
 
 @router.get("/{alert_id}")

@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Form, Response
 
+from spanwatch.store.tables import baselines
 from spanwatch.web import downloads
 from spanwatch.web.alerts import api
 from spanwatch.web.alerts.queries import (
@@ -17,7 +18,9 @@ from spanwatch.web.alerts.queries import (
     find_alert,
     find_alerts,
 )
+from spanwatch.web.alerts.wording import past_reason_text
 from spanwatch.web.assets.queries import Asset
+from spanwatch.web.fleet.queries import find_node
 from spanwatch.web.guards import Engineer, Viewer
 from spanwatch.web.limits import RowId
 from spanwatch.web.paging import Paging, Window
@@ -28,6 +31,8 @@ from spanwatch.web.visit import Visit
 router = APIRouter(prefix="/alerts")
 
 _ALERTS_ON_ASSET_PAGE = 5
+_OF_THE_NODE = ("silent", "battery", "sensor")
+_WITH_A_REASON = ("raised", "escalated", "revised", "reinstated")
 _STEPS = {"acknowledge": api.acknowledge_alert, "clear": api.clear_alert, "reopen": api.reopen_alert}
 
 
@@ -45,6 +50,7 @@ def alerts_page(visit: Viewer, wanted: Annotated[AlertFilter, Depends()], window
         kinds=("damage", *KINDS),
         severities=SEVERITIES,
         routes=route_choices(visit),
+        assignees=_choice_of_assignees(visit, wanted.assignee),
     )
 
 
@@ -85,8 +91,10 @@ def alert_page(visit: Viewer, alert_id: RowId) -> Response:
     return visit.page(
         "alerts/alert.html",
         alert=alert,
-        history=[(entry, _described(visit, entry)) for entry in history],
-        assignees=sorted({*api.assignees(visit), alert.assignee or ""} - {""}),
+        history=[(entry, _described(visit, entry), _reason(visit, entry)) for entry in history],
+        assignees=_choice_of_assignees(visit, alert.assignee),
+        repairable=_awaits_repair(visit, alert),
+        node=find_node(visit, alert.node_id) if alert.kind in _OF_THE_NODE else None,
         figures=evidence(visit, alert.asset_id, alert.kind, alert.measured_at.timestamp()),
     )
 
@@ -112,6 +120,12 @@ def comment(visit: Engineer, alert_id: RowId, comment: Annotated[api.Comment, Fo
     return visit.done(f"/alerts/{alert_id}#history", "commented")
 
 
+@router.post("/{alert_id}/take")
+def take(visit: Engineer, alert_id: RowId) -> Response:
+    api.act_on_alerts(visit, api.BulkAction(action="take", ids=[alert_id]))
+    return visit.done(f"/alerts/{alert_id}", "taken")
+
+
 @router.post("/{alert_id}/{step}")
 def take_step(
     visit: Engineer,
@@ -126,6 +140,24 @@ def take_step(
 def of_asset(visit: Visit, asset: Asset) -> dict[str, Any] | None:
     alerts = find_alerts(visit, AlertFilter(state="all", asset=asset.id), Window(_ALERTS_ON_ASSET_PAGE))
     return {"alerts": alerts} if alerts.total else None
+
+
+def _choice_of_assignees(visit: Visit, present: str | None) -> list[str]:
+    return sorted({*api.assignees(visit), present or ""} - {""})
+
+
+def _awaits_repair(visit: Visit, alert: Alert) -> bool:
+    """Until its joint begins a new baseline, whether or not somebody has cleared the alert."""
+    if not (alert.asset_id and alert.is_repairable) or alert.withdrawn_at:
+        return False
+    later = baselines.select().filter_by(asset_id=alert.asset_id)
+    with visit.store.read() as connection:
+        begun = connection.execute(later.where(baselines.c.at >= alert.measured_at.timestamp())).first()
+    return begun is None or not alert.cleared_at
+
+
+def _reason(visit: Visit, entry: HistoryEntry) -> str:
+    return past_reason_text(visit.locale, entry.detail) if entry.action in _WITH_A_REASON else ""
 
 
 def _described(visit: Visit, entry: HistoryEntry) -> str:

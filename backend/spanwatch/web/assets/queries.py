@@ -8,6 +8,7 @@ from fastapi import Query
 
 from spanwatch.store.tables import alerts, assets, nodes
 from spanwatch.web.alerts.queries import IS_DAMAGE, IS_OPEN, Severity, severity_name
+from spanwatch.web.assets.ratings import LatestRating, latest_ratings
 from spanwatch.web.fleet.health import conditions_of
 from spanwatch.web.limits import Blank, Name
 from spanwatch.web.models import Moment, Output
@@ -51,6 +52,7 @@ class Asset(Placed):
     """The register's other columns."""
     open_alerts: list[OpenAlert]
     """Worst first."""
+    rating: LatestRating | None
     node_id: int | None
     node_conditions: list[str]
     last_measured_at: Moment | None
@@ -66,6 +68,10 @@ class Asset(Placed):
     @property
     def label(self) -> str:
         return self.name or self.id
+
+    @property
+    def above_threshold(self) -> bool:
+        return self.score is not None and self.threshold is not None and self.score >= self.threshold
 
     @property
     def learning(self) -> bool:
@@ -139,9 +145,15 @@ def _assets(visit: Visit, ids: list[str]) -> list[Asset]:
         rows = {row.id: row for row in connection.execute(_ASSETS.where(assets.c.id.in_(ids)))}
         for alert in connection.execute(worst_first.where(IS_OPEN, alerts.c.asset_id.in_(ids))):
             open_alerts[alert.asset_id].append(OpenAlert.of(alert, severity=severity_name(alert.severity)))
+        ratings = latest_ratings(connection, ids)
     conditions = conditions_of(visit, [row.node_id for row in rows.values() if row.node_id is not None])
     return [
-        Asset.of(row, open_alerts=open_alerts[row.id], node_conditions=conditions.get(row.node_id, []))
+        Asset.of(
+            row,
+            open_alerts=open_alerts[row.id],
+            rating=ratings.get(row.id),
+            node_conditions=conditions.get(row.node_id, []),
+        )
         for row in map(rows.get, ids)
         if row is not None
     ]

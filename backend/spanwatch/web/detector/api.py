@@ -51,7 +51,11 @@ class RescoringStatus(Output):
     id: str
     asset_id: str | None
     apply: bool
-    state: Literal["running", "done", "stopped", "failed"]
+    settings: DetectorSettings | None
+    actor: str
+    started_at: Moment
+    state: Literal["running", "done", "expired", "stopped", "failed"]
+    """`expired` if it was done, but the server has restarted and forgotten the result."""
     nodes_done: int
     nodes: int | None
     records: int | None
@@ -89,23 +93,22 @@ def start_rescoring(visit: Engineer, new: NewRescoring) -> RescoringStatus:
         raise Refusal("needs_admin", 403)
     in_force = visit.store.scoring.settings(asset_id)
     settings = replace(in_force, **new.settings.model_dump(exclude_unset=True)) if new.settings else None
-    run = Run(settings, asset_id, new.apply, visit.actor)
+    run = Run(settings, asset_id, new.apply, visit.actor, visit.now_s)
     runs(visit).begin(run)
     run.finished.wait(_ANSWER_WITHIN_S)
     return get_rescoring(visit, run.id)
 
 
+@router.get("/rescorings")
+def list_rescorings(visit: Viewer, window: Paging) -> Page[RescoringStatus]:
+    """The latest twenty, newest first."""
+    return window.of([_status(run) for run in runs(visit).newest_first()])
+
+
 @router.get("/rescorings/{run_id}")
 def get_rescoring(visit: Viewer, run_id: str) -> RescoringStatus:
     """A rescoring's progress, then its counts."""
-    run = runs(visit).get(run_id)
-    if (result := run.result) is None:
-        return RescoringStatus.of(run, records=None, alerts={})
-    counts = dict.fromkeys(("raised", "escalated", "revised", "withdrawn"), 0)
-    counts |= Counter(change.action for change in result.changes)
-    return RescoringStatus.of(
-        run, nodes=result.nodes, records=result.records, alerts=counts | {"unchanged": result.unchanged}
-    )
+    return _status(runs(visit).get(run_id))
 
 
 @router.get("/rescorings/{run_id}/changes")
@@ -126,4 +129,18 @@ def stop_rescoring(visit: Engineer, run_id: str) -> RescoringStatus:
     if run.apply:
         raise Refusal("rescoring_applies", 409)
     runs(visit).abandon(run)
-    return get_rescoring(visit, run_id)
+    return _status(run)
+
+
+def _status(run: Run) -> RescoringStatus:
+    settings = DetectorSettings.model_construct(**vars(run.settings)) if run.settings else None
+    # The state first: the worker sets it after the result.
+    state, result = run.state, run.result
+    if result is None:
+        return RescoringStatus.of(run, state=state, settings=settings, records=None, alerts={})
+    counts = dict.fromkeys(("raised", "escalated", "revised", "withdrawn"), 0)
+    counts |= Counter(change.action for change in result.changes)
+    counts["unchanged"] = result.unchanged
+    return RescoringStatus.of(
+        run, settings=settings, nodes=result.nodes, records=result.records, alerts=counts
+    )

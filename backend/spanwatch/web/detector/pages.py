@@ -6,28 +6,35 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Form, Response
 
 from spanwatch.detection import RULES, Settings
+from spanwatch.store.alerts import DAMAGE_KINDS
 from spanwatch.store.tables import assets
 from spanwatch.web.assets.queries import find_asset
 from spanwatch.web.detector import api
 from spanwatch.web.guards import Engineer, Viewer
 from spanwatch.web.limits import Name
-from spanwatch.web.paging import Paging
+from spanwatch.web.paging import Paging, Window
 from spanwatch.web.visit import Visit
 
 router = APIRouter(prefix="/detector")
 
 _OWN_LISTED = 200
+_RECENT_LISTED = 5
 
 
 @router.get("")
-def settings_page(visit: Viewer, asset: Name = "") -> Response:
+def settings_page(visit: Viewer, asset: Name = "", like: Name = "") -> Response:
+    """The form begins with the settings of the rescoring `like`, if given."""
+    tried = api.get_rescoring(visit, like).settings if like else None
+    recent = [run for run in api.list_rescorings(visit, Window()).items if asset in ("", run.asset_id)]
     own = sa.select(assets.c.id).where(assets.c.detector_settings.is_not(None)).order_by(assets.c.id)
     with visit.store.read() as connection:
         with_own = list(connection.scalars(own.filter_by(id=asset) if asset else own.limit(_OWN_LISTED)))
     return visit.page(
         "detector/settings.html",
         asset=find_asset(visit, asset) if asset else None,
-        settings=api.get_detector_settings(visit, asset),
+        settings=tried or api.get_detector_settings(visit, asset),
+        tried=tried is not None,
+        recent=recent[:_RECENT_LISTED],
         defaults=Settings(),
         rules=RULES,
         with_own=with_own,
@@ -55,22 +62,34 @@ def rescoring_page(visit: Viewer, run_id: str, window: Paging) -> Response:
         changes=api.list_rescoring_changes(visit, run_id, window),
         proposed=vars(run.settings or (scoring.settings() if run.asset_id else Settings())),
         in_force=vars(scoring.settings(run.asset_id)),
+        damage_withdrawn=sum(
+            change.action == "withdrawn" and change.kind in DAMAGE_KINDS
+            for change in (run.result.changes if run.result else ())
+        ),
         names=list(api.DetectorSettings.model_fields),
     )
 
 
 @router.post("/rescorings/{run_id}/apply")
 def apply(visit: Engineer, run_id: str) -> Response:
-    run = api.runs(visit).get(run_id)
-    names = api.DetectorSettings.model_fields
-    settings = api.DetectorSettings(**{n: getattr(run.settings, n) for n in names}) if run.settings else None
-    return _start(visit, api.NewRescoring(settings=settings, asset_id=run.asset_id, apply=True))
+    return _repeat(visit, run_id, apply=True)
+
+
+@router.post("/rescorings/{run_id}/again")
+def preview_again(visit: Engineer, run_id: str) -> Response:
+    return _repeat(visit, run_id, apply=False)
 
 
 @router.post("/rescorings/{run_id}/stop")
 def stop(visit: Engineer, run_id: str) -> Response:
     api.stop_rescoring(visit, run_id)
     return visit.done(f"/detector/rescorings/{run_id}")
+
+
+def _repeat(visit: Visit, run_id: str, apply: bool) -> Response:
+    run = api.get_rescoring(visit, run_id)
+    settings = api.DetectorSettings(**run.settings.model_dump()) if run.settings else None
+    return _start(visit, api.NewRescoring(settings=settings, asset_id=run.asset_id, apply=apply))
 
 
 def _start(visit: Visit, new: api.NewRescoring) -> Response:

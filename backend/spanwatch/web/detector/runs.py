@@ -4,6 +4,7 @@ import logging
 import secrets
 import threading
 from dataclasses import dataclass, field
+from typing import Any
 
 from spanwatch.detection import Settings
 from spanwatch.store.scoring import Rescoring
@@ -11,6 +12,9 @@ from spanwatch.web.refusals import Refusal, not_found
 from spanwatch.web.site import Site, Worker
 
 _KEPT_RUNS = 20
+_SETTING = "rescorings"
+_STORED = ("id", "asset_id", "apply", "actor", "started_at", "state")
+_STATE_AFTER_RESTART = {"running": "stopped", "done": "expired"}
 _log = logging.getLogger(__name__)
 
 
@@ -26,6 +30,7 @@ class Run:
     asset_id: str | None
     apply: bool
     actor: str
+    started_at: float
     id: str = field(default_factory=lambda: secrets.token_hex(6))
     state: str = "running"
     nodes_done: int = 0
@@ -34,26 +39,40 @@ class Run:
     finished: threading.Event = field(default_factory=threading.Event)
     stopping: bool = False
 
+    def stored(self) -> dict[str, Any]:
+        settings = vars(self.settings) if self.settings else None
+        return {name: getattr(self, name) for name in _STORED} | {"settings": settings}
+
+    @classmethod
+    def restored(cls, stored: dict[str, Any]) -> "Run":
+        run = cls(stored["settings"] and Settings(**stored["settings"]), **{n: stored[n] for n in _STORED})
+        run.state = _STATE_AFTER_RESTART.get(run.state, run.state)
+        run.finished.set()
+        return run
+
 
 class Runs(Worker):
-    """One at a time. The latest are remembered until the server stops."""
+    """One at a time. The store keeps what the latest asked for; their results last until the server stops."""
 
     def __init__(self, site: Site) -> None:
         super().__init__(site)
-        self._runs: dict[str, Run] = {}
+        self._runs = {kept["id"]: Run.restored(kept) for kept in site.store.setting(_SETTING, [])}
         self._lock = threading.Lock()
 
     def begin(self, run: Run) -> None:
         with self._lock:
             if self.running():
                 raise Refusal("rescoring_busy", 409)
-            self._runs = dict([*self._runs.items(), (run.id, run)][-_KEPT_RUNS:])
+            self._keep([*self._runs.values(), run][-_KEPT_RUNS:])
         threading.Thread(target=self._work, args=(run,), name="rescoring", daemon=True).start()
 
     def get(self, run_id: str) -> Run:
         if run_id not in self._runs:
             raise not_found()
         return self._runs[run_id]
+
+    def newest_first(self) -> list[Run]:
+        return list(reversed(self._runs.values()))
 
     def running(self) -> Run | None:
         return next((run for run in self._runs.values() if run.state == "running"), None)
@@ -67,7 +86,19 @@ class Runs(Worker):
             run.stopping = True
             run.finished.wait()
 
+    def _keep(self, runs: list[Run]) -> None:
+        self.site.store.set_setting(_SETTING, [run.stored() for run in runs])
+        self._runs = {run.id: run for run in runs}
+
     def _work(self, run: Run) -> None:
+        try:
+            self._rescore(run)
+            with self._lock:
+                self._keep(list(self._runs.values()))
+        finally:
+            run.finished.set()
+
+    def _rescore(self, run: Run) -> None:
         def progress(done: int, total: int) -> None:
             run.nodes_done, run.nodes = done, total
             if run.stopping and done < total:
@@ -83,5 +114,3 @@ class Runs(Worker):
         except Exception:
             _log.exception("rescoring failed")
             run.state = "failed"
-        finally:
-            run.finished.set()

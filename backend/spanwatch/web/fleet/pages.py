@@ -64,7 +64,8 @@ def quarantine_page(visit: Viewer, window: Paging) -> Response:
 @router.get("/nodes/{node_id}")
 def node_page(visit: Viewer, node_id: RowId) -> Response:
     values = _node_values(visit, node_id)
-    passes, battery = api.list_passes(visit, node_id, _RECENT), battery_figure(visit, node_id)
+    passes = api.list_passes(visit, node_id, _RECENT)
+    battery = battery_figure(visit, node_id, values["node"].asset_id)
     return visit.page("fleet/node.html", passes=passes, battery=battery, **values)
 
 

@@ -34,6 +34,11 @@ class NewTarget(Input):
     zone: Zone = "UTC"
 
 
+class TargetChange(NewTarget):
+    url: Note = ""
+    """Empty keeps the URL."""
+
+
 class Target(Output):
     id: int
     name: str
@@ -69,10 +74,25 @@ def list_targets(visit: Admin, window: Paging) -> Page[Target]:
 @router.post("/notice-targets", status_code=201)
 def add_target(visit: Admin, new: NewTarget) -> Target:
     """Add a target. It hears of alerts raised from now on."""
-    row = new.model_dump() | {"shown_url": without_secrets(new.url), "zone": new.zone or "UTC"}
-    row |= {"min_severity": severity_number(new.min_severity), "created_at": visit.store.clock()}
+    row = _row(new) | {"shown_url": without_secrets(new.url), "created_at": visit.store.clock()}
     with visit.store.write() as connection:
         return _target(connection.execute(notice_targets.insert().returning(notice_targets), row).one())
+
+
+@router.get("/notice-targets/{target_id}")
+def get_target(visit: Admin, target_id: RowId) -> Target:
+    """One target."""
+    return _target(_find_target(visit, target_id))
+
+
+@router.put("/notice-targets/{target_id}")
+def change_target(visit: Admin, target_id: RowId, change: TargetChange) -> Target:
+    """Replace a target's settings. Its log stays, and what waits goes to the new URL."""
+    url = change.url or _find_target(visit, target_id).url
+    row = _row(change) | {"url": url, "shown_url": without_secrets(url)}
+    with visit.store.write() as connection:
+        connection.execute(notice_targets.update().filter_by(id=target_id), row)
+    return get_target(visit, target_id)
 
 
 @router.post("/notice-targets/{target_id}/test", status_code=204)
@@ -108,6 +128,13 @@ def retry_notices(visit: Admin) -> None:
     unsent = notices.update().where(notices.c.state.in_(("queued", "failed")))
     with visit.store.write() as connection:
         connection.execute(unsent.values(state="queued", attempts=0, due_at=visit.now_s))
+
+
+def _row(target: NewTarget) -> dict[str, Any]:
+    return target.model_dump() | {
+        "zone": target.zone or "UTC",
+        "min_severity": severity_number(target.min_severity),
+    }
 
 
 def _target(row: Any) -> Target:

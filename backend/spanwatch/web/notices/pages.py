@@ -25,14 +25,24 @@ def notices_page(visit: Admin, window: Paging) -> Response:
         targets=api.list_targets(visit, Window(MAX_LIMIT)).items,
         notices=api.list_notices(visit, window),
         trouble=trouble(visit),
-        severities=SEVERITIES,
-        zones=sorted(zone_names()),
+        **_choices(),
     )
 
 
 @router.post("/targets")
 def add_target(visit: Admin, new: Annotated[api.NewTarget, Form()]) -> Response:
     api.add_target(visit, new)
+    return visit.done("/notices", "saved")
+
+
+@router.get("/targets/{target_id}")
+def target_page(visit: Admin, target_id: RowId) -> Response:
+    return visit.page("notices/target.html", target=api.get_target(visit, target_id), **_choices())
+
+
+@router.post("/targets/{target_id}")
+def save_target(visit: Admin, target_id: RowId, change: Annotated[api.TargetChange, Form()]) -> Response:
+    api.change_target(visit, target_id, change)
     return visit.done("/notices", "saved")
 
 
@@ -62,3 +72,7 @@ def trouble(visit: Visit) -> dict[str, Any] | None:
             sa.select(sa.func.count()).select_from(notices.join(alerts)).where(stuck, IS_OPEN)
         )
     return {"count": count} if count else None
+
+
+def _choices() -> dict[str, Any]:
+    return {"severities": SEVERITIES, "zones": sorted(zone_names())}

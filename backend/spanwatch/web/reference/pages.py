@@ -26,7 +26,9 @@ def reference_page(visit: Viewer) -> Response:
         for method, operation in methods.items():
             operations[operation["tags"][0]].append((method.upper(), path, operation))
     schemas = document["components"]["schemas"]
-    return visit.page("reference/reference.html", operations=operations, schemas=schemas)
+    return visit.page(
+        "reference/reference.html", operations=dict(sorted(operations.items())), schemas=schemas
+    )
 
 
 def _document(visit: Visit) -> dict[str, Any]:

@@ -10,12 +10,13 @@ from spanwatch.store import tables
 from spanwatch.web.assets.queries import Kind, find_asset
 from spanwatch.web.fleet import api as fleet
 from spanwatch.web.guards import Engineer, Viewer
-from spanwatch.web.limits import Name, Note
+from spanwatch.web.limits import Name, uploaded
 from spanwatch.web.paging import Paging
 from spanwatch.web.paths import asset_path
 from spanwatch.web.refusals import Refusal
 from spanwatch.web.register import api
-from spanwatch.web.register.sheet import MAX_ROWS, SPELLINGS
+from spanwatch.web.register.importing import import_sheet
+from spanwatch.web.register.sheet import MAX_ROWS, SPELLINGS, read_sheet
 from spanwatch.web.visit import Visit
 
 router = APIRouter(prefix="/register")
@@ -27,6 +28,7 @@ _GET: dict[str, Callable[[Visit, str], Any]] = {
     "bridges": api.get_bridge,
     "assets": find_asset,
 }
+_LISTINGS = {"routes": "/register/routes", "bridges": "/register", "assets": "/assets"}
 _REMOVE = {"routes": api.remove_route, "bridges": api.remove_bridge, "assets": api.remove_asset}
 
 
@@ -65,9 +67,10 @@ def import_file(
     visit: Engineer,
     file: UploadFile,
     apply: Annotated[bool, Form()] = False,
-    columns: Annotated[Note, Form()] = "",
+    column: Annotated[tuple[Name, ...], Form()] = (),
 ) -> Response:
-    return _import_page(visit, api.import_register(visit, file, apply, columns))
+    given = {role: header for role, header in zip(SPELLINGS, column, strict=False) if header}
+    return _import_page(visit, import_sheet(visit, read_sheet(uploaded(file), given, visit.locale), apply))
 
 
 @router.post("/nodes")
@@ -77,7 +80,9 @@ def add_node(visit: Engineer, new: Annotated[fleet.NewNode, Form()]) -> Response
 
 @router.get("/{table}/{key:text}")
 def edit_page(visit: Engineer, table: Table, key: str) -> Response:
-    return visit.page("register/edit.html", table=table, entry=_GET[table](visit, key))
+    return visit.page(
+        "register/edit.html", table=table, entry=_GET[table](visit, key), listing=_LISTINGS[table]
+    )
 
 
 @router.post("/{table}")
@@ -107,9 +112,7 @@ def save_entry(
 @router.post("/{table}/{key:text}/remove")
 def remove_entry(visit: Engineer, table: Table, key: str) -> Response:
     _REMOVE[table](visit, key)
-    return visit.done(
-        {"routes": "/register/routes", "bridges": "/register", "assets": "/assets"}[table], "removed"
-    )
+    return visit.done(_LISTINGS[table], "removed")
 
 
 def counts(visit: Visit) -> dict[str, int]:

@@ -5,6 +5,7 @@ from typing import Any
 import sqlalchemy as sa
 from fastapi import APIRouter, Response
 
+from spanwatch.store.maintenance_tables import ratings
 from spanwatch.store.tables import assets, nodes
 from spanwatch.web.alerts.queries import AlertFilter, find_alerts
 from spanwatch.web.fleet import health
@@ -25,7 +26,11 @@ def today_page(visit: Viewer) -> Response:
     sections = visit.sections(section for area in visit.site.areas for section in area.today_sections)
     counts = api.get_today(visit) if _monitoring(visit) else None
     return visit.page(
-        "today/today.html", sections=sections, counts=counts, registered=_any(visit, assets.c.id)
+        "today/today.html",
+        sections=sections,
+        counts=counts,
+        registered=_any(visit, assets.c.id),
+        inspected=_any(visit, ratings.c.asset_id),
     )
 
 

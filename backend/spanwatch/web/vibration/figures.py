@@ -1,6 +1,7 @@
 """The charts of an asset's measurements."""
 
 from collections.abc import Mapping, Sequence
+from itertools import groupby
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,9 @@ _MOST_SPECTRA = 120
 _BASELINE_SPECTRA = 20
 _RECENT_SPECTRA = 5
 _MARKERS_UP_TO = 130
+_HEADROOM = 1.2  # For the labels of the marks.
+_LIMIT_LINE = {"color": charts.ALARM_COLOUR, "dash": "dash", "width": 1.5, "shape": "hv"}
+_BAND = {"mode": "none", "fill": "toself", "fillcolor": "rgba(71,85,105,0.13)", "hoverinfo": "skip"}
 _EVIDENCE_BEFORE_S, _EVIDENCE_AFTER_S = 90 * DAY_S, 30 * DAY_S
 _EVIDENCE = {"sensor": ("amplitude",), "battery": ("battery",), "silent": (), "peer": ("spectrum",)}
 
@@ -41,7 +45,10 @@ class History:
         return {name: figure for name, figure in drawn.items() if figure is not None}
 
     def score(self) -> Figure | None:
-        return self._against_threshold("score", "threshold")
+        figure = self._against_threshold("score", "threshold")
+        if figure:
+            figure["data"] += self._baseline_bands()
+        return figure
 
     def delta_aic(self) -> Figure | None:
         return self._against_threshold("delta_aic", "delta_aic_threshold")
@@ -50,13 +57,13 @@ class History:
         return self._over_time(["aic"], "AIC")
 
     def amplitude(self) -> Figure | None:
-        return self._over_time(["peak_g", "rms_g"], "g")
+        return self._over_time(["peak_g", "rms_g"], self.visit.t("waveform.level"))
 
     def temperature(self) -> Figure | None:
-        return self._over_time(["temperature_c"], "°C")
+        return self._over_time(["temperature_c"], self.visit.t("records.temperature_c"))
 
     def battery(self) -> Figure | None:
-        return self._over_time(["battery_v"], "V")
+        return _battery_figure(self.visit, self.asset_id, self.rows)
 
     def spectrum(self) -> Figure | None:
         if not self.usable:
@@ -95,12 +102,23 @@ class History:
         figure = self._over_time([column], self.visit.t(f"records.{column}"))
         limits = [getattr(row, limit_column) for row in self.rows]
         if figure and any(limit is not None for limit in limits):
-            style = {"color": charts.ALARM_COLOUR, "dash": "dash", "width": 1.5, "shape": "hv"}
             figure["data"].append(
-                charts.line(self.visit.t("chart.threshold"), self.times, limits, line=style)
+                charts.line(self.visit.t("chart.threshold"), self.times, limits, line=_LIMIT_LINE)
             )
-            figure["layout"]["yaxis"]["rangemode"] = "tozero"
+            top = max(value or 0 for trace in figure["data"] for value in trace["y"])
+            figure["layout"]["yaxis"]["range"] = [-0.03 * top, _HEADROOM * top]
         return figure
+
+    def _baseline_bands(self) -> list[Figure]:
+        """Shades the days from which a baseline was learnt, which have no score."""
+        learnt = [pair for pair in zip(self.rows, self.times, strict=True) if pair[0].status == "baseline"]
+        top = _HEADROOM * max(max(row.score or 0, row.threshold or 0) for row in self.rows)
+        x: list[str | None] = []
+        for _, run in groupby(learnt, lambda pair: pair[0].baseline_id):
+            times = [time for _, time in run]
+            x += [times[0], times[0], times[-1], times[-1], None]
+        band = charts.line(self.visit.t("chart.learning"), x, [0, top, top, 0, None] * (len(x) // 5))
+        return [band | _BAND] if x else []
 
     def _over_time(self, columns: list[str], unit: str) -> Figure | None:
         mode = "lines+markers" if len(self.rows) <= _MARKERS_UP_TO else "lines"
@@ -144,18 +162,26 @@ def evidence(visit: Visit, asset_id: str | None, kind: str, measured_s: float) -
     return History(visit, asset_id, [row for row in rows if row.baseline_id == baseline_id]).figures(*names)
 
 
-def battery_figure(visit: Visit, node_id: int) -> Figure | None:
+def battery_figure(visit: Visit, node_id: int, asset_id: str | None) -> Figure | None:
     query = sa.select(records.c.measured_at, records.c.battery_v).filter_by(node_id=node_id, kind=SUMMARY)
     query = query.where(records.c.battery_v.is_not(None)).limit(queries.MAX_CHARTED_RECORDS)
     with visit.store.read() as connection:
         rows = connection.execute(query.order_by(records.c.epoch.desc(), records.c.sequence.desc())).all()
+    return _battery_figure(visit, asset_id, rows[::-1])
+
+
+def _battery_figure(visit: Visit, asset_id: str | None, rows: Sequence[Any]) -> Figure | None:
+    rows = [row for row in rows if row.battery_v is not None]
     if len(rows) < 2:
         return None
-    times, volts = [visit.locale.axis_time(at) for at, _ in rows], [volts for _, volts in rows]
-    trace = charts.line(visit.t("fleet.battery"), times, volts)
-    return charts.figure(
-        [trace], charts.time_axis(), charts.axis("V", range=[min(volts) - 0.2, max(volts) + 0.2])
-    )
+    times, volts = [visit.locale.axis_time(row.measured_at) for row in rows], [row.battery_v for row in rows]
+    low_v = visit.store.scoring.settings(asset_id).low_battery_v
+    traces = [
+        charts.line(visit.t("fleet.battery"), times, volts),
+        charts.line(visit.t("chart.low_battery"), [times[0], times[-1]], [low_v] * 2, line=_LIMIT_LINE),
+    ]
+    y = charts.axis(visit.t("records.battery_v"), range=[min(*volts, low_v) - 0.2, max(*volts, low_v) + 0.2])
+    return charts.figure(traces, charts.time_axis(), y)
 
 
 def waveform_figure(visit: Visit, samples_g: Any, rate_hz: float) -> Figure:
