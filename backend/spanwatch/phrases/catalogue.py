@@ -8,8 +8,8 @@ a flag. A `{slot}` is users' text or a figure, and passes through untouched, exc
     {name!r}              text in Python's quotes, which Japanese puts in 「」
     {why}, {why_other}    another phrase
     {whys}                phrases with "; " between them
-    {codes}, {code_other} our own names, with ", " between them
-    {rows}                row numbers or ids, perhaps ending in "and 3 more"
+    {codes}, {code_other} our own names, with ", " or " and " between them
+    {rows}, {names}       row numbers or users' names, perhaps ending in "and 3 more"
     {place}               one row, as in "a.csv, row 7"
     {file}                a file's name, or our words for data that came from none
     {rating}              a state's ratings, or our words for its range of an index
@@ -29,12 +29,12 @@ _FIGURE = re.compile(r"-?\d[\d,.]*")
 _INDEX_RANGE = re.compile(r"(from|under|-?\d\S* to) -?\d\S*")
 _QUOTED = re.compile(r"'(?:[^'\\]|\\.)*'|\"(?:[^\"\\]|\\.)*\"")
 _MORE = re.compile(r" and ([\d,]+) more$")
-_ROW_OF_FILE = re.compile(r", row (\d+)(?=; |$)")
+_ROW_OF_FILE = re.compile(r", rows? (\d+(?:, \d+)*)(?=; |$)")
 _BARE_ROWS = re.compile(r"rows? (\d+(?:, \d+)*)")
 _PLACE = re.compile(r"(^|, )row \S+$")
 _NOT_FILES = ("The table", "the model's assets", "the expert's years alone")
 # Users' text may repeat a phrase's own words. These keep the search short however often it does.
-_DEEPEST, _MOST_ENDS_TRIED = 3, 200
+_DEEPEST, _MOST_ENDS_TRIED = 3, 100
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,8 @@ class Phrase:
         """`text` in that language, if it is this phrase."""
         if not (text.startswith(self.literals[0]) and text.endswith(self.literals[-1])):
             return None
-        if not all(literal in text for literal in self.literals):
+        # A sentence about one row is never part of another.
+        if (depth and "place" in self.slots) or not all(literal in text for literal in self.literals):
             return None
         dead_ends = set()
 
@@ -59,10 +60,9 @@ class Phrase:
             slot, following = self.slots[index], self.literals[index + 1]
             last = index == len(self.slots) - 1
             for end in [len(text) - len(following)] if last else _places(following, text, start):
-                rest = {} if last else values_from(index + 1, end + len(following))
-                if rest is None or end < start:
+                if end < start or (value := _value(slot, text[start:end], language, depth)) is None:
                     continue
-                if (value := _value(slot, text[start:end], language, depth)) is not None:
+                if (rest := {} if last else values_from(index + 1, end + len(following))) is not None:
                     return rest | {slot.removesuffix("!r"): value}
             dead_ends.add((index, start))
             return None
@@ -130,6 +130,8 @@ def _value(slot: str, text: str, language: str, depth: int) -> str | None:
         return _codes(text, language)
     if slot in ("count", "number"):
         return text if _FIGURE.fullmatch(text) else None
+    if slot == "names":
+        return _MORE.sub(r" ほか \1 件", text) if language == "ja" else text
     if slot in ("rows", "place"):
         return _rows(text, language) if slot == "rows" or _PLACE.search(text) else None
     is_ours = (slot == "file" and text in _NOT_FILES) or (slot == "rating" and is_index_range(text))
@@ -147,7 +149,10 @@ def _quoted(name: str, text: str, language: str) -> str | None:
 
 
 def _codes(text: str, language: str) -> str:
-    names = [_phrase(code.replace("_", " "), language, _DEEPEST + 1) or code for code in text.split(", ")]
+    names = []
+    for code in re.split(", | and ", text):
+        phrase = phrases().get(code) or phrases().get(code.replace("_", " "))
+        names.append(phrase.wordings[language] if phrase else code)
     return ("、" if language == "ja" else ", ").join(names)
 
 
@@ -164,7 +169,7 @@ def _listed_phrases(text: str, language: str, depth: int) -> str | None:
 
 
 def _rows(text: str, language: str) -> str:
-    """As in `rows 7, 9`, or `a.csv, row 7; b.csv, row 9 and 12 more`."""
+    """As in `rows 7, 9`, or `a.csv, rows 7, 8; b.csv, row 9 and 12 more`."""
     if language != "ja":
         return text
     more = _MORE.search(text)

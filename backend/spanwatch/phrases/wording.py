@@ -9,7 +9,7 @@ if TYPE_CHECKING:
 
 # Their cells are our own codes and sentences.
 _OUR_COLUMNS = ("component", "forecast", "form", "reason", "strategy", "variant", "watch_set")
-_CODE_COLUMNS = ("alert_kind", "reason_code", "setting")
+_CODE_COLUMNS = ("alert_kind", "open_alert", "reason_code", "setting")
 # Their cells are users' text, but for these words.
 _OUR_WORDS = {"term": ("intercept",), "action": ("repair", "wait"), "class": ("all",)}
 _OUR_WORDS |= dict.fromkeys(("candidate", "in_repair_list"), ("yes",))
@@ -31,7 +31,9 @@ class Wording:
         words = self(spaced)
         if spaced not in phrases() and say(spaced, "ja") == spaced:
             return name
-        return words[:1].upper() + words[1:] if words[:1].isascii() and words[:2] != "p-" else words
+        return (
+            words[:1].upper() + words[1:] if words[:1].isascii() and words[1:2] not in ("-", " ") else words
+        )
 
     def table(self, table: "pd.DataFrame") -> "pd.DataFrame":
         """A result's table with its headers and our codes in words."""

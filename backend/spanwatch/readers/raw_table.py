@@ -152,9 +152,13 @@ def _skip_furniture(table: RawTable, header: pd.Series, names: list[str]) -> Non
 
 
 def name_rows(rows: Iterable[object], most: int = 5) -> str:
+    """As in `rows 4, 11`, or `a.csv, rows 4, 11; b.csv, row 2` where the labels name their files."""
     labels = list(rows)
-    listed = "; ".join(map(str, labels[:most])) if ", row " in str(labels[0]) else None
-    listed = listed or f"row{'s' * (len(labels) > 1)} {', '.join(map(str, labels[:most]))}"
+    by_file: dict[str, list[str]] = {}
+    for label in labels[:most]:
+        file, _, row = str(label).rpartition(", row ")
+        by_file.setdefault(f"{file}, " if file else "", []).append(row)
+    listed = "; ".join(f"{file}row{'s' * (len(own) > 1)} {', '.join(own)}" for file, own in by_file.items())
     return listed + (f" and {len(labels) - most:,} more" if len(labels) > most else "")
 
 

@@ -17,9 +17,27 @@ body{font:16px/1.5 system-ui,sans-serif;color:#1c2733;max-width:70rem;margin:0 a
 h1{font-size:1.7rem}h2{font-size:1.25rem;margin-top:2.2rem;border-bottom:1px solid #d5dbe1}
 .table{overflow:auto;max-height:36rem}table{border-collapse:collapse;font-size:.92rem}
 th,td{padding:.3rem .8rem;border-bottom:1px solid #e3e7eb;text-align:left}
-th{position:sticky;top:0;background:#f2f5f7}.number{text-align:right;font-variant-numeric:tabular-nums}
+th{word-break:keep-all;position:sticky;top:0;background:#f2f5f7}.number{text-align:right;font-variant-numeric:tabular-nums}
 .notice{border-left:4px solid #D55E00;background:#fdf3ec;padding:.5rem .9rem}
 """
+_PLOTLY_IN_JAPANESE = {
+    "Autoscale": "全体を表示",
+    "Box Select": "四角で選択",
+    "Download plot as a PNG": "画像（PNG）として保存",
+    "Image download succeeded": "画像を保存しました",
+    "Lasso Select": "囲んで選択",
+    "Pan": "移動",
+    "Reset axes": "元の表示に戻す",
+    "Zoom": "範囲を拡大",
+    "Zoom in": "拡大",
+    "Zoom out": "縮小",
+}
+_CHART_CONFIG = {
+    "displaylogo": False,
+    "responsive": True,
+    "showTips": False,
+    "locales": {"ja": {"dictionary": _PLOTLY_IN_JAPANESE}},
+}
 
 
 def chart_text(text: object) -> str:
@@ -67,7 +85,7 @@ class Report:
                 include_plotlyjs=False,
                 div_id=f"figure-{len(self._parts)}",
                 default_height=f"{figure.layout.height or 420}px",
-                config={"displaylogo": False, "responsive": True},
+                config=_CHART_CONFIG | {"locale": self._language},
             )
         )
 

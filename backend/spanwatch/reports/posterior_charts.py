@@ -62,7 +62,7 @@ def correction_charts(fit: "CorrectedFit", text: Translate = str) -> list[go.Fig
     factors = go.Figure()
     for label, rows in fit.corrections.groupby("class"):
         moves = [f"{start} → {end}" for start, end in zip(rows["from_state"], rows["to_state"], strict=True)]
-        factors.add_bar(x=moves, y=rows["factor"], name=chart_text(label))
+        factors.add_bar(x=moves, y=rows["factor"], name=text("all") if label == "all" else chart_text(label))
     factors.add_hline(y=1, line_dash="dot")
     factors.update_layout(
         title=text("Correction factors: below 1, a move is seen too seldom"), legend=LEGEND_BELOW

@@ -97,5 +97,7 @@ def _field_problem(problem: Mapping[str, Any], visit: Visit) -> str:
         return locale.t("invalid.missing", field=field)
     for bound, message in _BOUNDS.items():
         if bound in problem.get("ctx", {}):
-            return locale.t(f"invalid.{message}", field=field, bound=problem["ctx"][bound])
+            limit = problem["ctx"][bound]
+            shown = f"{limit:,.16g}" if isinstance(limit, float) else limit
+            return locale.t(f"invalid.{message}", field=field, bound=shown)
     return locale.t("invalid.other", field=field)

@@ -63,7 +63,7 @@ NOT_SENTENCES = (
     "store/migrations/",
 )
 WORDED_ELSEWHERE = ("store/scoring/episodes.py",)
-ROW_LISTS = {"row {}", "{}, row {}", "{} row {}", "{} and {} more"}
+ROW_LISTS = {"{}row{} {}", "row {}", "{}, row {}", "{} row {}", "{} and {} more"}
 EXEMPT = NEVER_ON_A_PAGE + NOT_SENTENCES + WORDED_ELSEWHERE
 
 
@@ -85,7 +85,8 @@ def drift(modules, originals):
     found = [(module, text) for module, source in modules.items() for text in parsed(source)[0]]
     known = {text.outline for _, text in found}.union(*(parsed(source)[1] for source in modules.values()))
     known |= {words.replace("_", " ") for words in known}
-    known |= {f"{prefix}{{}}" for prefix in known if prefix.endswith(" ") and prefix.strip()}
+    # Words that are joined to something, as by `" or ".join`.
+    known |= {re.sub("^(?= )|(?<= )$", "{}", words) for words in known if words.strip().isalpha()}
     templates = [outline.split("{}") for outline in known if "{}" in outline]
     entered, stale = set(ROW_LISTS), []
     for original in originals:

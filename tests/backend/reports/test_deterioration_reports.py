@@ -14,10 +14,14 @@ def page():
 
 
 @pytest.mark.parametrize(
-    ("command", "charts"),
-    [(("fit", "mixed"), 4), (("rank",), 2), (("plan", "--costs", "3=200,4=900", "--budget", 5000), 3)],
+    ("command", "charts", "zoom"),
+    [
+        (("fit", "mixed"), 4, "Zoom in"),
+        (("rank", "--language", "ja"), 2, "拡大"),
+        (("plan", "--costs", "3=200,4=900", "--budget", 5000), 3, "Zoom in"),
+    ],
 )
-def test_a_report_draws_offline_and_users_text_stays_text(page, tmp_path, command, charts):
+def test_a_report_draws_offline_and_users_text_stays_text(page, tmp_path, command, charts, zoom):
     table = mixed_history(90, seed=1).table
     table.assign(asset=MARKUP + table["asset"], route=MARKUP + table["route"]).to_csv(tmp_path / "joints.csv")
     outcome = run_cli(
@@ -30,4 +34,5 @@ def test_a_report_draws_offline_and_users_text_stays_text(page, tmp_path, comman
     page.wait_for_function(f"document.querySelectorAll('.js-plotly-plot .gtitle').length === {charts}")
     assert MARKUP in page.inner_text("body")
     assert page.locator("td a, td b, .ytick a").count() == 0
+    assert page.locator(f'.modebar-btn[data-title="{zoom}"]').count() == charts
     assert errors == []

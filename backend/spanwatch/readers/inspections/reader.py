@@ -75,10 +75,9 @@ def read_inspections(
     layout = parts[0].layout
     rating_columns = ["from_state", "to_state"] if layout == layouts.PAIRS else ["state"]
     spec = states or (nbi.NBI_STATES if layout == layouts.NBI else None)
-    scale = (
-        ratings.parse_scale(spec) if spec else ratings.infer_scale([frame[c] for c in rating_columns], source)
-    )
-    frame = frame.assign(**{name: scale.states(frame[name], source).to_numpy() for name in rating_columns})
+    written = {name: frame[name].rename(_header_of(name, parts)) for name in rating_columns}
+    scale = ratings.parse_scale(spec) if spec else ratings.infer_scale(list(written.values()), source)
+    frame = frame.assign(**{name: scale.states(cells, source).to_numpy() for name, cells in written.items()})
     labels = scale.labels
     if spec and spec.strip().casefold() == ratings.FREE_LIME:
         frame, labels = _spans_from_panels(frame, source, dropped), ["1", "2", "3", "4", "5"]
@@ -128,6 +127,11 @@ def _read_one(file: TableInput, columns: Mapping[str, str], component: str | Non
     if component:
         table.notes.append(f"{table.name} is no National Bridge Inventory file, so --component does nothing.")
     return layouts.arrange(table, columns)
+
+
+def _header_of(role: str, parts: list[layouts.Rows]) -> str:
+    """What the files call a column, so that a message names one that the user can find."""
+    return ", ".join(dict.fromkeys(part.columns.get(role, role) for part in parts))
 
 
 def _combine(parts: list[layouts.Rows]) -> tuple[pd.DataFrame, pairing.Dropped]:
