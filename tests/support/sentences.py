@@ -44,6 +44,14 @@ def names(source):
             yield node.target.id
 
 
+def quoted_fields(source):
+    """Each f-string's outline, with whether each of its fields is put in quotes."""
+    for node in ast.walk(ast.parse(source)):
+        if isinstance(node, ast.JoinedStr):
+            fields = [part for part in node.values if isinstance(part, ast.FormattedValue)]
+            yield _outlines(node)[0], [field.conversion == ord("r") for field in fields]
+
+
 def outline(template):
     return _FIELD.sub("{}", template)
 

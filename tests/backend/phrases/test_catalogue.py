@@ -137,6 +137,19 @@ def test_a_reworded_or_new_sentence_is_noticed():
     assert "{file}: the file is empty." in stale
 
 
+def test_an_entry_expects_quotes_only_where_the_source_gives_them():
+    quoting = [found for source in sources().values() for found in sentences.quoted_fields(source)]
+    by_outline = {sentences.outline(original): phrase for original, phrase in phrases().items()}
+    assert [
+        by_outline[outline].original
+        for outline, quoted in quoting
+        if outline in by_outline
+        and any(
+            slot.endswith("!r") > has for slot, has in zip(by_outline[outline].slots, quoted, strict=True)
+        )
+    ] == []
+
+
 def test_no_exemption_outlives_its_code():
     scopes = {f"{module}:{text.scope}" for module, source in sources().items() for text in parsed(source)[0]}
     assert [name for name in EXEMPT if not any(scope.startswith(name) for scope in scopes)] == []
