@@ -1,10 +1,14 @@
 import json
 import re
+import socket
 
 import numpy as np
 import pytest
 from scipy import signal
 
+from spanwatch.maintenance import Maintenance
+from spanwatch.readers import Source
+from spanwatch.store.web_tables import notice_targets
 from spanwatch.vibration import ar_coefficients
 from spanwatch_wire import commands
 from tests.support.backend import ONSET_DAY, collect, deliver, measured, orders
@@ -122,6 +126,39 @@ def test_nodes_are_moved_rekeyed_and_revoked(workplace):
     assert "Waiting for a patrol" in words(admin.submit("/fleet/nodes/2/replace-key"))
     admin.submit("/fleet/nodes/4/revoke")
     assert conditions(admin)[4] == ["revoked"]
+
+
+def test_a_joint_without_a_node_is_offered_the_spares(workplace, engineer):
+    workplace.store.register.save(assets=[{"id": "J9"}])
+    assert "Spare node 7 Mount it here" in engineer.read("/assets/J9")
+    assert "mounted on J2 meanwhile" in words(engineer.submit("/fleet/mountings", node_id=2, asset_id="J9"))
+    assert "Awaiting first pass" in words(engineer.submit("/fleet/mountings", node_id=7, asset_id="J9"))
+
+
+def test_the_list_gives_the_latest_rating_and_whether_a_repair_followed(workplace, engineer):
+    uploads = Maintenance(workplace.store).uploads
+    newer = b"asset,date,state\nJ1,2015-06-01,1\nJ1,2021-06-01,3\nJ2,2015-06-01,1\nJ2,2020-06-01,2\n"
+    older = b"asset,date,state\nJ1,2005-06-01,1\nJ1,2010-06-01,2\n"
+    for content in (newer, older):
+        uploads.keep(uploads.add([Source("ratings.csv", content)]))
+    engineer.submit("/assets/J2/repairs", day="2025-08-18")
+    page = engineer.read("/assets")
+    assert "State 3 of 3 2021" in page and "State 2 of 3 2020 · repaired since" in page
+    assert engineer.api("GET", "/assets/J3")["rating"] is None
+
+
+def test_a_notice_target_is_edited_without_giving_its_url_again(workplace):
+    with socket.create_server(("127.0.0.1", 0)) as ours:
+        url = f"json://user:secret@127.0.0.1:{ours.getsockname()[1]}/hook"
+    admin = workplace.browser("admin")
+    admin.submit("/notices/targets", name="Duty", url=url, escalations=True)
+    assert "secret" not in admin.get("/notices/targets/1").text
+    admin.submit("/notices/targets/1", name="Night", url="", min_severity="critical", language="ja")
+    with workplace.store.read() as connection:
+        row = connection.execute(notice_targets.select()).one()
+    assert (row.name, row.min_severity, row.escalations, row.language) == ("Night", 3, False, "ja")
+    assert row.url == url
+    assert admin.submit("/notices/targets/1", name="Night", url="nonsense").status_code == 422
 
 
 def test_a_repair_on_an_earlier_day_counts_from_the_end_of_that_day(workplace, engineer):

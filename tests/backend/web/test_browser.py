@@ -13,6 +13,8 @@ UNNAMED_CONTROLS = """() => [...document.querySelectorAll("input, select, textar
     .filter((control) => !control.labels?.length && !control.ariaLabel)
     .filter((control) => !(control.matches("a, button") && control.textContent.trim()))
     .map((control) => control.outerHTML)"""
+NARROWEST_PLOT = """() => Math.min(1, ...[...document.querySelectorAll(".chart .nsewdrag")]
+    .map((plot) => plot.getBoundingClientRect().width / plot.closest(".chart").clientWidth))"""
 
 
 def button(page, name):
@@ -122,6 +124,7 @@ def test_every_page_fits_a_phone_and_names_its_controls(workplace, chromium):
             assert page.goto(path).ok, path
             charts_drawn(page)
             assert page.evaluate("document.documentElement.scrollWidth") <= PHONE["width"], path
+            assert page.evaluate(NARROWEST_PLOT) > 0.5, path
             assert page.evaluate(UNNAMED_CONTROLS) == [], path
         button(page, "Menu").click()
         button(page, "日本語").click()

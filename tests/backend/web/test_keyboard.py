@@ -107,7 +107,7 @@ def test_a_register_is_imported_and_a_token_copied(workplace, chromium):
         chooser.value.set_files(
             {"name": "a.csv", "mimeType": "text/csv", "buffer": b'"Tag, new",Span\nJ9,B9\n'}
         )
-        tab_to(page, "My columns have other names", most=1)
+        tab_to(page, "My columns have other names", most=2)
         page.keyboard.press("Enter")
         tab_to(page, "Id of the joint or deck", most=1)
         page.keyboard.type("Tag, new\n")

@@ -114,6 +114,20 @@ def test_unknown_columns_can_be_named(client):
     assert client.api("GET", "/assets/J1")["attributes"] == {"Type": "finger"}
 
 
+def test_one_of_two_likely_sheets_can_be_named(client):
+    book, content = openpyxl.Workbook(), io.BytesIO()
+    for name in ("North", "South"):
+        sheet = book.create_sheet(name)
+        sheet.append(["joint", "bridge"])
+        sheet.append([f"J-{name}", "B1"])
+    book.save(content)
+    files = {"file": ("register.xlsx", content.getvalue())}
+    assert "South" in words(client.submit("/register/import", files, apply=True))
+    assert registered(client) == []
+    client.submit("/register/import", files, apply=True, sheet="South")
+    assert [entry[0] for entry in registered(client)] == ["J-South"]
+
+
 @pytest.mark.parametrize("language", ["en", "ja"])
 def test_the_example_can_be_imported(client, language):
     upload(client, client.get("/register/example.csv", headers={"Accept-Language": language}).content)

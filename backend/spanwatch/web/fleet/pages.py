@@ -5,14 +5,17 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Depends, Form, Response
 
+from spanwatch.accounts import Role
 from spanwatch.web.assets.queries import Asset
 from spanwatch.web.fleet import api, health
-from spanwatch.web.fleet.queries import NodeFilter, find_node, find_nodes, summarise_fleet
+from spanwatch.web.fleet.queries import NodeFilter, find_node, find_nodes, spare_node_ids, summarise_fleet
 from spanwatch.web.guards import Admin, Engineer, Viewer
-from spanwatch.web.limits import RowId
+from spanwatch.web.limits import MAX_ROW_ID, Name, RowId
 from spanwatch.web.locale import DAY_S
 from spanwatch.web.paging import Paging, Window
+from spanwatch.web.paths import asset_path
 from spanwatch.web.places import route_choices
+from spanwatch.web.refusals import Refusal
 from spanwatch.web.vibration.figures import battery_figure
 from spanwatch.web.visit import Visit
 
@@ -20,6 +23,7 @@ router = APIRouter(prefix="/fleet")
 
 Next = Annotated[str, Form()]
 _RECENT = Window(10)
+_SPARES_OFFERED = 200
 
 
 class CommandForm(api.NewCommand):
@@ -75,6 +79,16 @@ def save_mounting(visit: Engineer, node_id: RowId, mounting: Annotated[api.Mount
     return visit.done(f"/fleet/nodes/{node_id}", "saved")
 
 
+@router.post("/mountings")
+def mount_spare(
+    visit: Engineer, node_id: Annotated[int, Form(ge=0, le=MAX_ROW_ID)], asset_id: Annotated[Name, Form()]
+) -> Response:
+    if (elsewhere := find_node(visit, node_id).asset_id) is not None:
+        raise Refusal("not_spare", 409, node=node_id, id=elsewhere)
+    api.mount_node(visit, node_id, api.Mounting(asset_id=asset_id))
+    return visit.done(asset_path(asset_id), "mounted", node=node_id)
+
+
 @router.post("/nodes/{node_id}/replace-key")
 def replace_key(visit: Admin, node_id: RowId) -> Response:
     api.replace_node_key(visit, node_id)
@@ -104,7 +118,11 @@ def cancel_command(visit: Engineer, command_id: RowId, next: Next = "/fleet") ->
 
 
 def of_asset(visit: Visit, asset: Asset) -> dict[str, Any] | None:
-    return None if asset.node_id is None else _node_values(visit, asset.node_id)
+    if asset.node_id is not None:
+        return _node_values(visit, asset.node_id)
+    if asset.kind != "joint" or not visit.may(Role.ENGINEER):
+        return None
+    return {"node": None, "spares": spare_node_ids(visit, _SPARES_OFFERED)}
 
 
 def _node_values(visit: Visit, node_id: int) -> dict[str, Any]:

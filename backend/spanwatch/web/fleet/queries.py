@@ -86,6 +86,12 @@ def find_node(visit: Visit, node_id: int) -> Node:
     return found[0]
 
 
+def spare_node_ids(visit: Visit, most: int) -> list[int]:
+    query = sa.select(nodes.c.id).where(health.conditions(visit)["spare"]).order_by(nodes.c.id)
+    with visit.store.read() as connection:
+        return list(connection.scalars(query.limit(most)))
+
+
 def count_nodes(visit: Visit, *names: str) -> dict[str, int]:
     tests = health.conditions(visit) | {"mounted": health.MOUNTED}
     counts = [sa.func.count().filter(tests[name]).label(name) for name in names]

@@ -1,5 +1,6 @@
 """The register in the REST API."""
 
+from dataclasses import replace
 from typing import Annotated, Any
 
 import sqlalchemy as sa
@@ -135,9 +136,15 @@ def import_register(
     file: UploadFile,
     apply: Annotated[bool, Form(description="False only says what would change.")] = True,
     columns: Annotated[Note, Form(description="Such as `asset=Code,bridge=Structure`.")] = "",
+    sheet: Annotated[Name, Form(description="For a workbook with several sheets.")] = "",
 ) -> Import:
     """Add to the register and update it from a CSV or Excel file. An empty cell changes nothing."""
-    return import_sheet(visit, read_sheet(uploaded(file), _given_columns(columns), visit.locale), apply)
+    return import_upload(visit, file, sheet, _given_columns(columns), apply)
+
+
+def import_upload(visit: Visit, file: UploadFile, sheet: str, given: dict[str, str], apply: bool) -> Import:
+    source = replace(uploaded(file), sheet=sheet or None)
+    return import_sheet(visit, read_sheet(source, given, visit.locale), apply)
 
 
 def _given_columns(text: str) -> dict[str, str]:

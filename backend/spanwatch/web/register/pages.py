@@ -10,13 +10,12 @@ from spanwatch.store import tables
 from spanwatch.web.assets.queries import Kind, find_asset
 from spanwatch.web.fleet import api as fleet
 from spanwatch.web.guards import Engineer, Viewer
-from spanwatch.web.limits import Name, uploaded
+from spanwatch.web.limits import Name
 from spanwatch.web.paging import Paging
 from spanwatch.web.paths import asset_path
 from spanwatch.web.refusals import Refusal
 from spanwatch.web.register import api
-from spanwatch.web.register.importing import import_sheet
-from spanwatch.web.register.sheet import MAX_ROWS, SPELLINGS, read_sheet
+from spanwatch.web.register.sheet import MAX_ROWS, SPELLINGS
 from spanwatch.web.visit import Visit
 
 router = APIRouter(prefix="/register")
@@ -68,9 +67,10 @@ def import_file(
     file: UploadFile,
     apply: Annotated[bool, Form()] = False,
     column: Annotated[tuple[Name, ...], Form()] = (),
+    sheet: Field = "",
 ) -> Response:
     given = {role: header for role, header in zip(SPELLINGS, column, strict=False) if header}
-    return _import_page(visit, import_sheet(visit, read_sheet(uploaded(file), given, visit.locale), apply))
+    return _import_page(visit, api.import_upload(visit, file, sheet, given, apply))
 
 
 @router.post("/nodes")

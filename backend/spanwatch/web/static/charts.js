@@ -13,14 +13,16 @@ function loadPlotly() {
   return plotly;
 }
 
-// Gives the data what room there is, and puts the legend at the chart's edge rather than the axis's.
+// Gives the data what room there is; the axes still take what their labels need.
 function tighten({ data, layout }) {
   layout.margin = { ...layout.margin, l: 8, r: Math.min(layout.margin?.r ?? 8, 8) };
-  if (layout.legend?.x === 0) layout.legend.xref = "container";
+  if (layout.legend) layout.legend.font = { size: 11 };
+  const nticks = data.some((trace) => trace.colorbar) ? 3 : 5;
+  if (layout.xaxis?.type === "date") Object.assign(layout.xaxis, { tickangle: 0, nticks });
   for (const axis of [layout.xaxis, layout.yaxis]) {
     if (axis?.title) Object.assign(axis.title, { standoff: 4, font: { size: 12 } });
   }
-  for (const { colorbar } of data) {
+  for (const { colorbar } of [...data, layout.coloraxis ?? {}]) {
     if (colorbar) Object.assign(colorbar, { thickness: 8, xpad: 2 });
   }
 }

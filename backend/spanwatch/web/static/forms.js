@@ -43,6 +43,7 @@ async function send(event) {
   const question = event.submitter?.dataset.confirm;
   if (form.hasAttribute("aria-busy") || (question && !confirm(question))) return;
   form.querySelector(".refusal")?.remove();
+  document.getElementById("messages").replaceChildren();
   const { uploadLimit, tooLarge, unreachable } = document.documentElement.dataset;
   const fields = new FormData(form, event.submitter);
   const files = [...fields.values()].filter((value) => value instanceof File);

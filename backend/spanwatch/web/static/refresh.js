@@ -35,12 +35,14 @@ function focusPlace(index) {
   const places = document.querySelectorAll(PLACES);
   const place = places[Math.min(index, places.length - 1)];
   place.tabIndex = -1;
-  place.focus({ preventScroll: true });
+  place.focus({ preventScroll: !place.matches("tr") });
 }
 
 function replacePage(page, sentForm) {
   const before = controlsByName();
-  const focused = document.activeElement;
+  // After an action on ticked rows, work goes on at the first of them rather than under the list.
+  const firstTicked = sentForm?.querySelector("tbody .tick :checked")?.closest("tr");
+  const focused = firstTicked ?? document.activeElement;
   const focusedTop = focused.getBoundingClientRect().top;
   const place = [...document.querySelectorAll(PLACES)].indexOf(focused.closest(PLACES));
   const scrolled = scrollY;
