@@ -24,6 +24,7 @@ _TERMS = ("covariates", "categorical")
 _SELECTION = ("select", "signs")
 LOSS = ("sample_loss", "lost_pairs", "loss_by")
 SAMPLING = ("priors", "draws", "warmup", "chains")
+SAMPLED_MODELS = ("hierarchical", "spatial")
 _RISK = ("events", "risk_limit", "inspection_cost", "repair_cost")
 OPTIONS_OF: dict[str, tuple[str, ...]] = {
     "markov": (*_TERMS, *_SELECTION, *LOSS, "bayes", *SAMPLING, "seed"),
@@ -111,6 +112,10 @@ class FitOptions(Choices):
         return self.sample_loss not in (None, "none")
 
     @property
+    def is_sampled(self) -> bool:
+        return self.model in SAMPLED_MODELS or bool(self.bayes)
+
+    @property
     def earlier_fit(self) -> int | None:
         return self.previous_fit if self.indicator_fit is None else self.indicator_fit
 
@@ -136,6 +141,8 @@ class PlanSettings(Choices):
     limit_state: State | None = None
     condition_costs: dict[State, Money] = {}
     """The yearly cost of being in a state."""
+    limit_first: bool = True
+    """Fund the assets at the limit before any preventive repair, even one that would save more."""
     size_column: Word | None = None
     """Costs are for one unit of this column."""
     rated_since: Year | None = None

@@ -81,8 +81,7 @@ class Plans:
             work=jobs[jobs["year"].notna()],
             waiting=jobs[jobs["year"].isna()].drop(columns="year"),
             **{name: pd.DataFrame(summary[name]) for name in ("years", "comparison", "outlook")},
-            condition_costs=summary["condition_costs"],
-            warnings=summary["warnings"],
+            **{name: summary[name] for name in ("lower_bound", "condition_costs", "limit_first", "warnings")},
         )
 
     def remove(self) -> None:

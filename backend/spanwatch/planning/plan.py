@@ -15,10 +15,12 @@ from spanwatch.errors import InputError
 from spanwatch.planning.costs import RepairCosts
 from spanwatch.planning.network import asset_sizes, build_network, current_assets, damage_alerts, with_alerts
 from spanwatch.planning.policy import Policy, checked_costs, mean_policy
-from spanwatch.planning.strategies import Network, Rule, rules, simulate
+from spanwatch.planning.scarcity import best_saving_first, find_premiums, lower_bound
+from spanwatch.planning.strategies import Network, Strategy, do_nothing, simulate, worst_first
 from spanwatch.planning.work_list import reason_codes, reason_text, schedule
 
 MAX_YEARS = 100
+_NOTABLE_SAVING = 0.02
 
 
 @dataclass(frozen=True)
@@ -38,10 +40,13 @@ class Plan:
     comparison: pd.DataFrame
     """By `strategy`: discounted `spending`, `condition_cost` and `remaining_cost`, their sum
     `life_cycle_cost` with its `std_error`, and `years_at_limit` over all assets."""
+    lower_bound: float
+    """No strategy within the budget has a lower expected `life_cycle_cost`. It may be out of reach."""
     outlook: pd.DataFrame
     """By `strategy` and `year`: expected `spending`, `repairs`, `mean_state` and assets `at_limit`."""
     condition_costs: list[float]
     """The yearly cost of each state that the comparison used."""
+    limit_first: bool
     warnings: list[str]
 
     def summary(self) -> dict[str, Any]:
@@ -54,6 +59,8 @@ class Plan:
         settings = [
             ("discount_rate", self.policy.discount_rate),
             ("limit_state", self.policy.limit_state),
+            ("limit_first", self.limit_first),
+            ("lower_bound", self.lower_bound),
             *((f"condition_cost_state_{state}", cost) for state, cost in enumerate(self.condition_costs, 1)),
             *(("warning", warning) for warning in self.warnings),
         ]
@@ -78,6 +85,7 @@ def plan_repairs(
     discount_rate: float = 0.04,
     limit_state: int | None = None,
     condition_costs: Mapping[int, float] | None = None,
+    limit_first: bool = True,
     assets: pd.DataFrame | None = None,
     size_column: str | None = None,
     alerts: pd.DataFrame | None = None,
@@ -90,6 +98,7 @@ def plan_repairs(
     those of `repair_policy`, times each asset's `size_column` if one is named. `alerts` lists the open
     alerts (`asset`, `kind`, optionally `severity`): damage puts an asset first. `repairs` lists recorded
     repairs (`asset`, `year`, optionally the `state` they left), from which forecasts start again.
+    `limit_first=False` lets a preventive repair go before an asset at the limit, where it saves more.
     """
     budgets, warnings = _yearly_budgets(budget, years), list[str]()
     for given in (alerts, repairs):
@@ -102,13 +111,24 @@ def plan_repairs(
     calm = build_network(fit, table, prices, start, asset_sizes(table, size_column, warnings))
     network = with_alerts(calm, pd.Index(table["asset"]).get_indexer(damage.index))
 
-    strategies = rules(network)
-    outcomes = {name: simulate(network, rule, budgets, seed) for name, rule in strategies.items()}
-    jobs = schedule(network, strategies["plan"], budgets, outcomes["plan"][0]["repairs"].to_numpy())
-    otherwise = _first_years(calm, strategies["plan"], budgets, seed) if len(damage) else pd.Series(dtype=int)
+    premiums = find_premiums(network, budgets)
+    strategies = {
+        "plan": _own_strategy(network, budgets, premiums, limit_first, seed),
+        "worst_first": worst_first(network),
+        "do_nothing": do_nothing(network),
+    }
+    outcomes = {name: simulate(network, strategy, budgets, seed) for name, strategy in strategies.items()}
+    jobs = schedule(network, strategies["plan"], budgets, outcomes["plan"][0])
+    otherwise = _first_years(calm, budgets, limit_first, seed) if len(damage) else pd.Series(dtype=int)
     jobs = _explain(jobs, table, damage, otherwise + start, start, prices.limit_state)
     work = jobs[jobs["year"].notna()].reset_index(drop=True)
     waiting = jobs[jobs["year"].isna()].drop(columns="year").reset_index(drop=True)
+
+    bound, cost = lower_bound(network, budgets, premiums), outcomes["plan"][1].sum(axis=1).mean()
+    advice = []
+    if limit_first and premiums.any() and bound < (1 - _NOTABLE_SAVING) * cost:
+        free = best_saving_first(network, budgets, premiums, False)
+        advice = _price_of_limit_first(1 - _mean_cost(network, free, budgets, seed) / cost)
 
     calendar = pd.RangeIndex(start, start + years, name="year")
     listed = work.groupby("year")["cost"].agg(repairs="size", cost="sum").reindex(calendar, fill_value=0)
@@ -121,9 +141,11 @@ def plan_repairs(
         waiting=waiting,
         years=listed.reset_index(),
         comparison=pd.DataFrame([_totals(name, *outcome) for name, outcome in outcomes.items()]),
+        lower_bound=bound,
         outlook=outlook.rename_axis(["strategy", "year"]).reset_index(),
         condition_costs=prices.condition.tolist(),
-        warnings=_shortfalls(jobs, waiting, start, budgets) + warnings + fit.warnings,
+        limit_first=limit_first,
+        warnings=_shortfalls(jobs, waiting, start, budgets) + advice + warnings + fit.warnings,
     )
 
 
@@ -136,9 +158,25 @@ def _yearly_budgets(budget: float | Sequence[float] | None, years: int) -> np.nd
     return np.pad(amounts, (0, years - len(amounts)), mode="edge")
 
 
-def _first_years(network: Network, rule: Rule, budgets: np.ndarray, seed: int) -> pd.Series:
+def _own_strategy(
+    network: Network, budgets: np.ndarray, premiums: np.ndarray, limit_first: bool, seed: int
+) -> Strategy:
+    """The limit goes first also where that is cheaper, as when small jobs would keep a large one out."""
+    usual = best_saving_first(network, budgets, premiums, True)
+    if limit_first or np.isinf(budgets).all():
+        return usual
+    free = best_saving_first(network, budgets, premiums, False)
+    return min(usual, free, key=lambda strategy: _mean_cost(network, strategy, budgets, seed))
+
+
+def _mean_cost(network: Network, strategy: Strategy, budgets: np.ndarray, seed: int) -> float:
+    return float(simulate(network, strategy, budgets, seed)[1].sum(axis=1).mean())
+
+
+def _first_years(network: Network, budgets: np.ndarray, limit_first: bool, seed: int) -> pd.Series:
     """The year, from 0, in which each listed asset would first be repaired."""
-    jobs = schedule(network, rule, budgets, simulate(network, rule, budgets, seed)[0]["repairs"].to_numpy())
+    strategy = _own_strategy(network, budgets, find_premiums(network, budgets), limit_first, seed)
+    jobs = schedule(network, strategy, budgets, simulate(network, strategy, budgets, seed)[0])
     return jobs[jobs["year"] >= 0].groupby("position")["year"].min()
 
 
@@ -168,6 +206,15 @@ def _totals(strategy: str, means: pd.DataFrame, futures: np.ndarray) -> dict[str
         **dict(zip(("spending", "condition_cost", "remaining_cost"), futures.mean(axis=0), strict=True)),
         "years_at_limit": means["at_limit"].sum(),
     }
+
+
+def _price_of_limit_first(saved: float) -> list[str]:
+    if saved < _NOTABLE_SAVING:
+        return []
+    return [
+        f"Assets at the limit crowd out preventive repairs. With --no-limit-first the plan would cost "
+        f"{saved:.1%} less, but some of them would wait longer."
+    ]
 
 
 def _shortfalls(jobs: pd.DataFrame, waiting: pd.DataFrame, start: int, budgets: np.ndarray) -> list[str]:

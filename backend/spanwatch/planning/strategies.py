@@ -3,6 +3,7 @@
 Every rule meets the same futures, so their differences are far less noisy than their totals.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,23 +40,26 @@ class Rule:
     cost: np.ndarray
     """Infinite where the rule waits."""
     target: np.ndarray
+    saving: np.ndarray
+    """Against waiting a year, for an asset of size 1."""
 
 
-def rules(network: Network) -> dict[str, Rule]:
-    """`plan`: assets at the limit, then by saving for each unit of cost. `worst_first`: by state alone."""
-    best, costs = network.solution, network.costs
-    states = np.broadcast_to(np.arange(len(costs.condition)), best.action.shape)
-    payoff = np.where(best.best_repair == WAIT, 0, best.saving) / np.maximum(
-        costs.cost[states, best.best_repair], 1e-300
-    )
-    overdue = np.where(states + 1 >= costs.limit_state, states, 0)
-    staying = np.einsum("nii->ni", network.yearly)
-    # Rounded, so that assets which differ only by rounding keep their order on every machine.
-    return {
-        "plan": _rule(network, best.action, (-payoff.round(9), -overdue)),
-        "worst_first": _rule(network, best.best_repair, (staying.round(9), -states)),
-        "do_nothing": _rule(network, np.full_like(best.action, WAIT), (states,)),
-    }
+Strategy = Callable[[int], Rule]
+"""The rule of each year, from 0."""
+
+
+def worst_first(network: Network) -> Strategy:
+    """Whatever can be repaired, by state alone, and within a state the fastest to leave it."""
+    best, staying = network.solution, np.einsum("nii->ni", network.yearly)
+    states = np.broadcast_to(np.arange(staying.shape[1]), staying.shape)
+    rule = queue_rule(network, best.best_repair, (staying.round(9), -states), best.saving)
+    return lambda year: rule
+
+
+def do_nothing(network: Network) -> Strategy:
+    wait = np.full_like(network.solution.action, WAIT)
+    rule = queue_rule(network, wait, (wait,), network.solution.saving)
+    return lambda year: rule
 
 
 def fund(costs: np.ndarray, budget: float) -> np.ndarray:
@@ -69,8 +73,10 @@ def fund(costs: np.ndarray, budget: float) -> np.ndarray:
     return funded
 
 
-def simulate(network: Network, rule: Rule, budgets: np.ndarray, seed: int) -> tuple[pd.DataFrame, np.ndarray]:
-    """Yearly means under `rule`, and each future's discounted spending, condition and remaining cost."""
+def simulate(
+    network: Network, strategy: Strategy, budgets: np.ndarray, seed: int
+) -> tuple[pd.DataFrame, np.ndarray]:
+    """Yearly means under `strategy`, and each future's discounted spending, condition and remaining cost."""
     rng, costs, assets = np.random.default_rng(seed), network.costs, np.arange(len(network.size))
     futures = int(np.clip(_SIMULATED_ASSETS // len(assets), *_FUTURES))
     thresholds = network.yearly.cumsum(axis=2)[:, :, :-1]
@@ -78,6 +84,7 @@ def simulate(network: Network, rule: Rule, budgets: np.ndarray, seed: int) -> tu
     alert = np.tile(network.alert_place, (futures, 1))
     totals, years = np.zeros((futures, 3)), []
     for year, budget in enumerate(budgets):
+        rule = strategy(year)
         price = rule.cost[assets, state]
         queue = np.argsort(np.where(alert != NO_ALERT, alert, rule.place[assets, state]), axis=1)
         done = np.zeros(state.shape, dtype=bool)
@@ -92,12 +99,14 @@ def simulate(network: Network, rule: Rule, budgets: np.ndarray, seed: int) -> tu
     return pd.DataFrame(years, columns=["spending", "repairs", "mean_state", "at_limit"]), totals
 
 
-def _rule(network: Network, action: np.ndarray, keys: tuple[np.ndarray, ...]) -> Rule:
+def queue_rule(
+    network: Network, action: np.ndarray, keys: tuple[np.ndarray, ...], saving: np.ndarray
+) -> Rule:
     """The last of `keys` counts most, and lower comes first."""
     states = np.arange(action.shape[1])
     place = np.lexsort([key.ravel() for key in keys]).argsort().reshape(action.shape)
     cost = np.where(action == WAIT, np.inf, network.costs.cost[states, action] * network.size[:, None])
-    return Rule(action, place, cost, network.costs.target[states, action])
+    return Rule(action, place, cost, network.costs.target[states, action], saving)
 
 
 def _draw(rng: np.random.Generator, thresholds: np.ndarray, shape: tuple[int, ...]) -> np.ndarray:

@@ -10,8 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spanwatch.planning.strategies import NO_ALERT, Network, Rule, fund
+from spanwatch.planning.strategies import NO_ALERT, Network, Rule, Strategy, fund
 
+_USED_UP = 0.95
 REASONS = {
     "damage_alert": "Moved up by an open {alert_kind} damage alert; otherwise in {year_without_alert}.",
     "damage_alert_added": "Moved up by an open {alert_kind} damage alert; otherwise not in this plan.",
@@ -24,19 +25,25 @@ REASONS = {
 """English for each `reason_code`. The fields are columns of the work list."""
 
 
-def schedule(network: Network, rule: Rule, budgets: np.ndarray, expected_repairs: np.ndarray) -> pd.DataFrame:
-    """Jobs by `year` (from 0) and `position` of the asset. Those still waiting at the end have year -1."""
+def schedule(
+    network: Network, strategy: Strategy, budgets: np.ndarray, expected: pd.DataFrame
+) -> pd.DataFrame:
+    """Jobs by `year` (from 0) and `position` of the asset. Those still waiting at the end have year -1.
+
+    `expected` has the `repairs` and `spending` that `simulate` gives for each year.
+    """
     belief, alert, parts, reserve = network.belief, network.alert_place.copy(), [], 0.0
     for year, budget in enumerate(budgets):
-        jobs = _candidates(network, rule, belief, alert)
+        jobs = _candidates(network, strategy(year), belief, alert)
         likely = jobs[jobs["probability"] >= 0.5].sort_values("place")
         paid = fund(likely["cost"].to_numpy()[None], budget)[0]
         spent = likely.loc[paid, "cost"].sum()
-        reserve += expected_repairs[year] - paid.sum()
+        reserve += expected["repairs"][year] - paid.sum()
         possible = jobs[(jobs["probability"] < 0.5) & (jobs["cost"] <= budget - spent)]
         possible = possible.nlargest(max(round(reserve), 0), "probability")
         standing_in = possible[possible["cost"].cumsum() <= budget - spent]
-        reserve -= len(standing_in)
+        # A year that uses up its budget whatever is listed leaves nothing for later years to even out.
+        reserve = 0.0 if expected["spending"][year] >= _USED_UP * budget else reserve - len(standing_in)
 
         chosen = pd.concat([likely[paid], standing_in])
         parts.append(chosen.assign(year=year))
@@ -80,7 +87,7 @@ def _candidates(network: Network, rule: Rule, belief: np.ndarray, alert: np.ndar
             "forecast_state": state + 1,
             "to_state": rule.target[assets, state] + 1,
             "probability": np.minimum(due[assets].sum(axis=1).round(12), 1.0),
-            "saving": network.solution.saving[assets, state] * network.size[assets],
+            "saving": rule.saving[assets, state] * network.size[assets],
             "alerted": alert[assets] != NO_ALERT,
         }
     )
