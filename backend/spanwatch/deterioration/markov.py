@@ -8,6 +8,7 @@ import pandas as pd
 
 from spanwatch.deterioration.estimation import estimate, hazard_fields
 from spanwatch.deterioration.hazard_fit import HazardFit
+from spanwatch.deterioration.progress import step
 from spanwatch.deterioration.results import records
 from spanwatch.deterioration.sample import InspectionData, prepare_sample
 from spanwatch.deterioration.selection import select_terms, sign_warnings
@@ -68,14 +69,18 @@ def fit_markov(
     its `undetermined` and `warnings`.
     """
     sample = prepare_sample(data, covariates, categorical=categorical)
-    if select or signs:
-        found, removed = select_terms(sample, lambda design: estimate(sample, design=design), signs)
-    else:
-        found, removed = estimate(sample), []
+    fitted = 0.85 if select or signs else 0.45
+    with step(0, fitted):
+        if select or signs:
+            found, removed = select_terms(sample, lambda design: estimate(sample, design=design), signs)
+        else:
+            found, removed = estimate(sample), []
+    with step(fitted, 1):
+        score = held_out_score(sample, found, seed) if held_out else None
     fit = MarkovFit(
         **hazard_fields(sample, found),
         transitions=observed_and_predicted(sample, sample.x @ found.design.unpack(found.parameters).T),
-        held_out=held_out_score(sample, found, seed) if held_out else None,
+        held_out=score,
         removed=removed,
     )
     fit.warnings += sign_warnings(removed)

@@ -15,6 +15,7 @@ from spanwatch.deterioration.hazard_fit import Z_95
 from spanwatch.deterioration.heterogeneity import GroupedPairs
 from spanwatch.deterioration.markov import MarkovFit
 from spanwatch.deterioration.newton import maximise
+from spanwatch.deterioration.progress import step
 from spanwatch.deterioration.results import records
 from spanwatch.deterioration.sample import InspectionData, Sample, as_names, prepare_sample
 from spanwatch.deterioration.selection import select_terms, sign_warnings
@@ -114,19 +115,24 @@ def fit_mixed(
     grouped = GroupedPairs(sample, codes)
     integrated = GroupedPairs(sample, np.arange(len(sample))) if per_pair else grouped
     fit_design = partial(_estimate_mixed, sample, integrated)
-    found, removed = select_terms(sample, fit_design, signs) if select or signs else (fit_design(None), [])
+    with step(0, 0.8):
+        found, removed = (
+            select_terms(sample, fit_design, signs) if select or signs else (fit_design(None), [])
+        )
 
     groups = pd.DataFrame({"group": names.to_numpy(), "pairs": np.bincount(codes)})
     log_phi, error = found.extra[0], math.sqrt(found.covariance[-1, -1]) or math.inf
     if math.isfinite(log_phi):
         parameters = np.append(found.parameters, log_phi)
-        groups = groups.join(grouped.posteriors(found.design, parameters, found.covariance))
+        with step(0.8, 0.9, "Estimating each group's epsilon"):
+            groups = groups.join(grouped.posteriors(found.design, parameters, found.covariance))
         interval = (
             np.exp(log_phi + Z_95 * np.array([-error, error])).tolist() if error < 5 else [math.nan] * 2
         )
     else:
         groups, interval = groups.assign(epsilon=1.0, mode=1.0, low=np.nan, high=np.nan), [math.nan] * 2
-    gain = max(found.log_likelihood - estimate(sample, design=found.design).log_likelihood, 0.0)
+    with step(0.9, 1):
+        gain = max(found.log_likelihood - estimate(sample, design=found.design).log_likelihood, 0.0)
     log_rates = sample.x @ found.design.unpack(found.parameters).T
     fit = MixedFit(
         **hazard_fields(sample, found),
@@ -152,11 +158,13 @@ def fit_mixed(
 
 
 def _estimate_mixed(sample: Sample, pairs: GroupedPairs, design: Design | None) -> Estimate:
-    plain = estimate(sample, design=design)
+    with step(0, 0.15):
+        plain = estimate(sample, design=design)
     variance = pairs.excess_variance(plain.design, plain.parameters)
     if variance > _LEAST_VARIANCE:
         start = np.append(plain.parameters, -math.log(min(variance, 1.0)))
-        top = maximise(partial(_bounded_terms, sample, pairs, plain), start, tolerance=1e-8)
+        with step(0.15, 1):
+            top = maximise(partial(_bounded_terms, sample, pairs, plain), start, tolerance=1e-8)
         if top.log_likelihood > plain.log_likelihood:
             return replace(
                 plain,

@@ -5,6 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from spanwatch.deterioration.progress import advance
+
 Objective = Callable[[np.ndarray], tuple[float, np.ndarray, np.ndarray]]
 _MAX_STEP = 3.0
 _MAX_ITERATIONS = 200
@@ -28,13 +30,15 @@ def maximise(objective: Objective, start: np.ndarray, tolerance: float = 1e-9) -
     """
     point = np.array(start, dtype=float)
     value, gradient, hessian = objective(point)
-    for _ in range(_MAX_ITERATIONS):
+    for iteration in range(_MAX_ITERATIONS):
         curvatures, axes = np.linalg.eigh(-hessian)
         # Taking sizes makes the step go uphill where the surface is not concave.
         lengths = axes.T @ gradient / np.maximum(np.abs(curvatures), _SMALLEST_CURVATURE)
         promised = float(lengths @ (axes.T @ gradient))
         if promised < tolerance + 1e-14 * abs(value):
             return Maximum(point, value, -hessian, True)
+        # Most climbs take four to eight steps.
+        advance(1 - 0.75 ** (iteration + 1))
         step = axes @ np.clip(lengths, -_MAX_STEP, _MAX_STEP)
         for _ in range(_MAX_HALVINGS):
             trial = objective(point + step)

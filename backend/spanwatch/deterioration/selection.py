@@ -1,5 +1,6 @@
 """Choice of covariates for each state by sign, t-value and AIC."""
 
+import itertools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,7 @@ from scipy.special import chdtrc
 
 from spanwatch.deterioration.design import Design
 from spanwatch.deterioration.estimation import Estimate
+from spanwatch.deterioration.progress import step
 from spanwatch.deterioration.sample import Sample
 from spanwatch.errors import InputError
 
@@ -25,7 +27,7 @@ class _Failure:
 
 
 def select_terms(
-    sample: Sample, fit: Callable[[Design], Estimate], signs: Mapping[str, str] | None = None
+    sample: Sample, fit_design: Callable[[Design], Estimate], signs: Mapping[str, str] | None = None
 ) -> tuple[Estimate, list[dict[str, Any]]]:
     """Remove the weakest failing term until none fails, then take back any that passes and lowers AIC.
 
@@ -34,6 +36,15 @@ def select_terms(
     """
     expected = _expected_signs(sample, signs or {})
     design, removed = sample.design, []
+    # At most one fit for each removal, and usually one more for each attempt to take it back.
+    share = 1 / (1 + 2 * len(design.active) * len(design.columns))
+    starts = itertools.count(0, share)
+
+    def fit(design: Design) -> Estimate:
+        start = min(next(starts), 1 - share)
+        with step(start, start + share, "Selecting covariates"):
+            return fit_design(design)
+
     found = fit(design)
     while failures := _failures(found, expected):
         removed.append(max(failures, key=lambda failure: failure.p_value))

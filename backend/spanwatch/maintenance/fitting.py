@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from spanwatch import deterioration
-from spanwatch.deterioration.progress import Progress
+from spanwatch.deterioration.progress import Progress, part_of, reporting
 from spanwatch.maintenance.options import LOSS, FitOptions, Reading
 from spanwatch.readers import Inspections, Source, read_inspections
 
@@ -12,6 +12,8 @@ if TYPE_CHECKING:
     from spanwatch.deterioration import Fit, HazardFit
 
 _MOST_SIZE_COLUMNS = 30
+_READ, _READ_IF_SAMPLED = 0.4, 0.05
+"""The share of a fit that reading its files counts for."""
 
 
 @dataclass(frozen=True)
@@ -27,7 +29,8 @@ def fit_model(task: Task, progress: Progress) -> "Fit":
     from spanwatch.deterioration.saved import model_from_json
 
     model, reading, arguments = task.options.model, task.reading, task.options.given()
-    progress("Reading the files", 0.0)
+    read = _READ_IF_SAMPLED if task.options.is_sampled else _READ
+    progress("Reading the files", 0.0 if model == "spalling" else read / 4)
     if model == "spalling":
         return deterioration.fit_spalling(task.files, columns=reading.columns, progress=progress, **arguments)
     for option, argument in (("indicator_fit", "indicator"), ("previous_fit", "previous")):
@@ -36,18 +39,21 @@ def fit_model(task: Task, progress: Progress) -> "Fit":
     if not task.files:
         return deterioration.fit_velocity(**arguments)
     inspections = read_inspections(task.files, reading.columns, reading.states, reading.component)
+    progress = part_of(progress, read, 1.0)
     progress("Fitting", 0.0)
     fit: Fit
     if model == "markov":
         fit = _fit_markov(inspections, task.options, arguments, progress)
     elif model == "mixed":
-        fit = deterioration.fit_mixed(inspections, **arguments)
+        with reporting(progress):
+            fit = deterioration.fit_mixed(inspections, **arguments)
     elif model == "hierarchical":
         fit = deterioration.fit_hierarchical(inspections, progress=progress, **arguments)
     elif model == "spatial":
         fit = deterioration.fit_spatial(inspections, progress=progress, **arguments)
     else:
-        fit = deterioration.fit_velocity(inspections, **arguments)
+        with reporting(progress):
+            fit = deterioration.fit_velocity(inspections, **arguments)
         fit.states_spec = reading.states
     if isinstance(fit, deterioration.HazardFit):
         _add_sizes(fit, inspections)
@@ -59,10 +65,11 @@ def _fit_markov(
 ) -> "Fit":
     if arguments.pop("bayes", False):
         return deterioration.fit_bayes(inspections, progress=progress, **arguments)
-    if options.corrects_loss:
-        arguments.pop("seed", None)
-        return deterioration.fit_sample_loss(inspections, **arguments)
-    return deterioration.fit_markov(inspections, **{k: v for k, v in arguments.items() if k not in LOSS})
+    with reporting(progress):
+        if options.corrects_loss:
+            arguments.pop("seed", None)
+            return deterioration.fit_sample_loss(inspections, **arguments)
+        return deterioration.fit_markov(inspections, **{k: v for k, v in arguments.items() if k not in LOSS})
 
 
 def _add_sizes(fit: "HazardFit", inspections: Inspections) -> None:

@@ -12,6 +12,7 @@ from spanwatch.deterioration.design import Design
 from spanwatch.deterioration.estimation import Estimate, estimate, hazard_fields
 from spanwatch.deterioration.hazard_fit import HazardFit
 from spanwatch.deterioration.likelihood import moves_and_years
+from spanwatch.deterioration.progress import step
 from spanwatch.deterioration.results import records
 from spanwatch.deterioration.sample import LOST, InspectionData
 from spanwatch.deterioration.sample_loss.likelihood import LossLikelihood
@@ -99,7 +100,10 @@ def fit_sample_loss(
     """
     loss = prepare_loss(data, covariates, categorical, sample_loss, lost_pairs, loss_by)
     sample, fit_design = loss.sample, partial(estimate_corrected, loss)
-    found, removed = select_terms(sample, fit_design, signs) if select or signs else (fit_design(None), [])
+    with step(0, 0.85):
+        found, removed = (
+            select_terms(sample, fit_design, signs) if select or signs else (fit_design(None), [])
+        )
     fields = hazard_fields(sample, found)
     fields |= correction_fields(loss, sample_loss, found.design, found.parameters, fields["warnings"])
     fit = SampleLossFit(**fields, removed=removed)
