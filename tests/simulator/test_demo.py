@@ -3,6 +3,7 @@ import signal
 import subprocess
 import sys
 from itertools import takewhile
+from statistics import fmean
 
 import httpx
 
@@ -19,6 +20,8 @@ def test_the_demo_flags_exactly_the_damaged_joints_and_serves_them(tmp_path):
         "demo",
         "--seed",
         "7",
+        "--until",
+        "2027-02-10",
         "--port",
         "0",
         "--data",
@@ -29,6 +32,11 @@ def test_the_demo_flags_exactly_the_damaged_joints_and_serves_them(tmp_path):
         try:
             outcome = json.loads("".join(takewhile("}\n".__ne__, demo.stdout)) + "}")
             served = httpx.get(f"{outcome['url'].rstrip('/')}/api/v1/alerts", trust_env=False).json()["items"]
+            plan = httpx.get(f"{outcome['url'].rstrip('/')}/api/v1/plan", trust_env=False).json()
+            days = httpx.get(
+                f"{outcome['url'].rstrip('/')}/api/v1/assets/{outcome['joints'][0]}/records?limit=200",
+                trust_env=False,
+            ).json()["items"]
             demo.send_signal(signal.SIGINT)
             assert demo.wait(60) == 0
         finally:
@@ -41,6 +49,12 @@ def test_the_demo_flags_exactly_the_damaged_joints_and_serves_them(tmp_path):
     assert all(alert["day"] >= onsets[alert["joint"]] for alert in outcome["alerts"])
     assert sorted(entry["joint"] for entry in outcome["plan"]) == outcome["damaged"]
     assert len(served) == len(outcome["damaged"])
+    assert plan["saved_at"] < outcome["first_day"] == "2026-10-14" < plan["computed_at"]
+    october, january = (
+        fmean(day["temperature_c"] for day in days if day["measured_at"].startswith(month))
+        for month in ("2026-10", "2027-01")
+    )
+    assert january < 8 < october
 
     again = run_cli("demo", "--no-serve", "--data", tmp_path)
     assert (again.code, "already holds a store" in again.stderr) == (2, True)

@@ -3,7 +3,7 @@
 import socket
 import tempfile
 from contextlib import ExitStack
-from datetime import date
+from datetime import datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from spanwatch_sim.demo.field import DemoClock
 
 app = output.new_app()
+_YEARS = range(2025, 2100)
 
 
 @app.command()
@@ -28,6 +29,14 @@ def demo(
         typer.Option(metavar="DIR", help="Keep the store here; by default it is removed on exit."),
     ] = None,
     seed: Annotated[int, typer.Option(min=0, help="Another seed gives another network and damage.")] = 1,
+    until: Annotated[
+        datetime | None,
+        typer.Option(
+            formats=["%Y-%m-%d"],
+            metavar="DATE",
+            help="The last simulated day, which sets the season [today].",
+        ),
+    ] = None,
     port: Annotated[
         int | None, typer.Option(min=0, max=65535, help="Port of the pages [8000, or a free one].")
     ] = None,
@@ -39,11 +48,13 @@ def demo(
             f"{data} already holds a store, and simulated data must not be mixed into one. "
             f"Name a new folder, or look at this one with: spanwatch serve --data {data}"
         )
+    if until and until.year not in _YEARS:
+        raise InputError(f"--until must lie in the years {_YEARS[0]} to {_YEARS[-1]}.")
     _announce("Starting the broker and the backend. A first run also compiles the numerical kernels.")
     from spanwatch.service import run_service
     from spanwatch_sim.demo.field import DemoClock
 
-    clock = DemoClock()
+    clock = DemoClock(until.date() if until else None)
     with ExitStack() as running:
         scratch = Path(running.enter_context(tempfile.TemporaryDirectory(prefix="spanwatch-demo-")))
         config = Config(data=data or scratch, port=_usual_port() if port is None else port, broker_port=0)
@@ -66,7 +77,7 @@ def _play(service: "Service", clock: "DemoClock", gateway_folder: Path, seed: in
 
     store = service.store
     store.set_setting("simulated", True)
-    network = simulate_network(seed, date.today().year)
+    network = simulate_network(seed, datetime.fromtimestamp(clock()).year)
     _announce(f"Fitting deterioration models to simulated inspections of {len(network.joints)} joints.")
     joint_ids = office.choose_joints_and_plan(store, network)
     _announce(f"Sensors go on the joints that wear fastest: {', '.join(joint_ids)}.")
@@ -81,6 +92,7 @@ def _play(service: "Service", clock: "DemoClock", gateway_folder: Path, seed: in
         "firmware_runtime": outcome.firmware_runtime,
         "records_made": outcome.records_made,
         "records_stored": store.records.count(),
+        "first_day": clock.first_date.isoformat(),
         "joints": joint_ids,
         "damaged": sorted(outcome.damage),
         "damage": [
