@@ -3,12 +3,15 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP_INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --progress-bar off -c constraints.txt
 
-.PHONY: demo install dev test lint clean
+.PHONY: demo install bayes dev test lint clean
 
 demo: install  ## Install, simulate six joints for four months, and serve the pages
 	$(BIN)/spanwatch demo
 
 install: $(VENV)/.installed  ## Install the spanwatch command into .venv
+
+bayes: install  ## Add the sampler that the Bayesian, hierarchical and spatial fits need
+	$(PIP_INSTALL) --quiet -e '.[bayes]'
 
 dev: $(VENV)/.installed-dev  ## Also install the extras and the test tools
 

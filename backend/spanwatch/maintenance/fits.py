@@ -2,6 +2,7 @@
 
 import zlib
 from functools import lru_cache
+from importlib.util import find_spec
 from typing import TYPE_CHECKING, Any
 
 import sqlalchemy as sa
@@ -27,6 +28,11 @@ MAX_WAITING = 20
 UNFINISHED = ("queued", "running")
 HAZARD_MODELS = ("markov", "mixed", "hierarchical")
 _MODELS_IN_MEMORY = 4
+
+
+def can_sample() -> bool:
+    """Whether the `bayes` extra is installed. Importing it would take seconds."""
+    return all(find_spec(package) for package in ("arviz", "nutpie"))
 
 
 class Fits:
@@ -75,11 +81,14 @@ class Fits:
         with self._store.read() as connection:
             return list(connection.execute(query.order_by(fits.c.id.desc())))
 
+    def planned(self) -> int | None:
+        """The plan's model."""
+        with self._store.read() as connection:
+            return connection.scalar(sa.select(plans.c.fit_id))
+
     def in_use(self) -> int | None:
         """The plan's model or, without a plan, the newest that can rank assets."""
-        with self._store.read() as connection:
-            planned = connection.scalar(sa.select(plans.c.fit_id))
-        return planned or next((row.id for row in self.finished(*HAZARD_MODELS)), None)
+        return self.planned() or next((row.id for row in self.finished(*HAZARD_MODELS)), None)
 
     def document(self, fit_id: int) -> bytes:
         """The saved model, as `load_model` reads it."""
@@ -122,6 +131,10 @@ class Fits:
     def _described(self, upload_id: int | None, options: FitOptions, name: str) -> dict[str, Any]:
         """A new fit's row, after the checks that need no fitting."""
         options.given()
+        if options.is_sampled and not can_sample():
+            raise ConflictError(
+                "no_sampler", "Sampled fits need nutpie and ArviZ. In a clone, run: make bayes"
+            )
         if options.earlier_fit is not None and self._require_done(options.earlier_fit).model != options.model:
             raise InputError(f"Model {options.earlier_fit} is no {options.model} model.")
         if upload_id is not None:

@@ -103,12 +103,13 @@ def _ratings(files: list[Source], reading: Reading, preview: Preview) -> Content
         raise InputError(f"{found.source}: no row has a rating.")
     rated = (latest if found.history is None else found.history)[["asset", "year", "state"]]
     years, has_panels = rated["year"].dropna(), {"row", "column"} <= set(found.pairs)
+    of_bridges = any(word in found.columns.get("asset", "").casefold() for word in ("bridge", "橋"))
     understood: dict[str, Any] = {
         "layout": found.layout,
         "columns": found.columns,
         "other_columns": _described(found.pairs),
         "has_panels": has_panels and found.history is not None,
-        "asset_kind": "deck" if has_panels or found.layout == layouts.NBI else "joint",
+        "asset_kind": "deck" if has_panels or found.layout == layouts.NBI or of_bridges else "joint",
         "state_labels": found.state_labels,
         "state_counts": [int((latest["state"] == s).sum()) for s in range(1, len(found.state_labels) + 1)],
         "assets": len(latest),

@@ -1,10 +1,15 @@
 import json
 import re
 import shutil
+import sys
 
+import pandas as pd
 import pytest
 
 from spanwatch.deterioration.saved import MODEL_CLASSES, model_from_json
+from spanwatch.exports.tables import xlsx_bytes
+from spanwatch.maintenance import FitOptions, Reading
+from spanwatch.maintenance.fitting import Task, fit_model
 from spanwatch.store.database import sqlite_url
 from spanwatch.web.paths import asset_path
 from tests.support.maintenance import background, example, fit_every_model, plan_joints, sheets
@@ -99,6 +104,33 @@ def test_the_form_queues_the_fit_that_was_asked_for(workplace, fields, options):
     assert "was cancelled" in words(client.submit("/models/1/cancel"))
     assert client.api("GET", "/models/1/summary", 409)["code"] == "fit_unfinished"
     assert not background(workplace).runner.run_next()
+
+
+def test_the_upload_form_can_name_one_of_several_sheets(workplace):
+    client = workplace.browser("engineer")
+    table = pd.DataFrame({"asset": ["A", "A", "B", "B"], "date": [2015, 2020] * 2, "state": [1, 2, 1, 1]})
+    files = {"files": ("two.xlsx", xlsx_bytes({"road": table, "below": table.head(2)}))}
+    assert client.submit("/inspections", files=files).status_code == 422
+    client.submit("/inspections", files=files, sheet="below")
+    assert client.api("GET", "/inspections/1")["preview"]["assets"] == 1
+
+
+def test_without_the_sampler_the_form_says_what_to_install(fitted, monkeypatch):
+    client = fitted.browser("engineer")
+    assert "make bayes" not in client.read("/models/new", upload=1, model="hierarchical")
+    monkeypatch.setitem(sys.modules, "nutpie", None)
+    assert "make bayes" in client.read("/models/new", upload=1, model="hierarchical")
+    assert "make bayes" in words(client.submit("/models", upload_id=1, model="markov", bayes="true"))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{"model": "markov"}, {"model": "markov", "select": True}, {"model": "mixed", "group": "route"}],
+)
+def test_a_fit_by_maximum_likelihood_reports_a_rising_share(options):
+    shares, chosen = [], FitOptions(**options, covariates=["traffic"])
+    fit_model(Task([example("joint-history.csv")], Reading(), chosen, None), lambda _, s: shares.append(s))
+    assert shares == sorted(shares) and len(set(shares)) > 8 and shares[-1] == pytest.approx(1)
 
 
 @pytest.mark.parametrize("language", ["en", "ja"])

@@ -1,7 +1,9 @@
 import pytest
 from playwright.sync_api import expect
 
+from spanwatch.maintenance.rankings import Rankings
 from spanwatch.web.paths import asset_path
+from spanwatch.web.rankings.prepared import PreparedRankings
 from tests.support.backend import CRACK, Sensor, collect
 from tests.support.browser import PHONE, charts_drawn, serving, visiting
 from tests.support.cli import run_cli
@@ -16,7 +18,7 @@ FORM = {
     "to_state": [1, 1, 1],
     "action": ["", "", ""],
 }
-FORM |= {"years": 5, "discount_percent": 3}
+FORM |= {"limit_first": "true", "years": 5, "discount_percent": 3}
 
 
 @pytest.fixture
@@ -117,6 +119,24 @@ def test_bad_settings_are_named_and_leave_the_plan_as_it_was(planned, change, ca
     assert client.api("GET", "/plan") == before
 
 
+def test_the_limit_can_give_way_and_the_page_shows_the_bound(planned):
+    client = planned.browser("engineer")
+    client.submit("/plan/settings", **FORM | {"limit_first": ""}, budget="2000")
+    plan = client.api("GET", "/plan")
+    assert not plan["settings"]["limit_first"] and first_job(client)["asset"] == "J1"
+    assert f"can cost less than {plan['lower_bound']:,.0f}" in client.read("/plan/comparison")
+
+
+def test_a_ranking_is_ready_before_it_is_first_asked_for(planned, monkeypatch):
+    planned.app.state.site.worker(PreparedRankings).prepare()
+    monkeypatch.setattr(Rankings, "rank", None)
+    for address in ("/rankings", "/rankings?model=1"):
+        assert "Abrupt change" in planned.browser("viewer").read(address, q="J1")
+    monkeypatch.undo()
+    planned.store.scoring.record_repair("J1")
+    assert "Abrupt change" not in planned.browser("viewer").read("/rankings", q="J1")
+
+
 def test_the_workbook_is_the_list_on_screen_with_text_as_text(planned):
     client = planned.program("engineer")
     client.api("PUT", "/plan", json={"fit_id": 1, "costs": COSTS, "years": 30})
@@ -152,44 +172,63 @@ def test_the_commands_work_from_the_store(planned, tmp_path):
         assert result.code == 2 and cause in result.stderr
 
 
-def test_upload_maryland_fit_rank_plan_and_export(empty, chromium, real_data):
+def press(page, control, key="Enter"):
+    """Reach a control with Tab alone, see that it shows the focus, and press a key on it."""
+    expect(control).to_be_visible()
+    for _ in range(120):
+        if control.evaluate("own => own === document.activeElement"):
+            break
+        page.keyboard.press("Tab")
+    expect(control).to_be_focused(timeout=1000)
+    assert control.evaluate("own => getComputedStyle(own).outlineStyle") != "none"
+    page.keyboard.press(key)
+
+
+def test_upload_maryland_fit_rank_plan_and_export_by_keyboard(empty, chromium, real_data):
     with serving(empty.app) as address, visiting(chromium, address) as page:
+
+        def use(role, name):
+            press(page, page.get_by_role(role, name=name))
+
         page.goto("/")
-        page.get_by_role("link", name="Upload inspections").click()
-        page.get_by_label("Files").set_input_files(sorted(real_data.glob("inspections/maryland/MD*.txt")))
-        page.get_by_role("button", name="Upload and preview").click()
+        use("link", "Upload inspections")
+        with page.expect_file_chooser() as chooser:
+            press(page, page.get_by_label("Files", exact=True), "Space")
+        chooser.value.set_files(sorted(real_data.glob("inspections/maryland/MD*.txt")))
+        use("button", "Upload and preview")
         expect(page.locator("main")).to_contain_text("DECK_COND_058")
         expect(page.get_by_role("table", name="Dropped")).to_contain_text("Improved (repair or misrating)")
-        page.get_by_role("button", name="Keep these inspections").click()
+        use("button", "Keep these inspections")
         expect(page.get_by_role("status")).to_contain_text("4,204 assets are new to the register")
 
-        page.get_by_role("link", name="Fit a model").click()
-        page.get_by_role("link", name="Mixed Markov").click()
+        use("link", "Fit a model")
+        use("link", "Mixed Markov")
         expect(page.get_by_label("Group", exact=True)).to_have_value("county")
-        page.locator("[name=covariates][value=age]").check()
-        page.get_by_role("button", name="Start the fit").click()
-        expect(page.get_by_role("table", name="Coefficients")).to_contain_text("age", timeout=240_000)
+        press(page, page.locator("[name=covariates][value=age]"), "Space")
+        use("button", "Start the fit")
+        expect(page.get_by_role("table", name="Coefficients")).to_contain_text("Faster", timeout=240_000)
         assert charts_drawn(page) == 4
 
-        page.get_by_role("link", name="Rank assets").click()
-        page.get_by_role("link", name="Watch set by hazard").click()
+        use("link", "Rank assets")
+        use("link", "Watch set by hazard")
         expect(page.locator(".pager")).to_contain_text("of 210")
         assert charts_drawn(page) == 1
 
-        page.get_by_role("link", name="Repair plan").click()
-        page.get_by_role("link", name="Costs and budget").click()
+        page.goto("/plan")
+        use("link", "Costs and budget")
         for state, cost in ((4, "300"), (5, "1000")):
-            page.get_by_role("group", name=f"State {state}").get_by_label("Cost").fill(cost)
-        page.get_by_label("Yearly budget").fill("50,000")
-        page.keyboard.press("Enter")
+            press(page, page.get_by_role("group", name=f"State {state}").get_by_label("Cost"), "End")
+            page.keyboard.type(cost)
+        press(page, page.get_by_label("Yearly budget"), "End")
+        page.keyboard.type("50,000\n")
         expect(page.locator("#list")).to_contain_text("of a budget of 50,000")
         first = page.locator("#list tbody th a").first.inner_text()
         with page.expect_download() as download:
-            page.get_by_role("link", name="Export to Excel").click()
+            use("link", "Export to Excel")
         book = sheets(download.value.path().read_bytes())
         assert book["Work list"][0]["asset"] == first
         assert [0 < year["cost"] <= 50_000 for year in book["Years"]] == [True] * 10
-        page.get_by_role("link", name="Comparison").click()
+        use("link", "Comparison")
         expect(page.get_by_role("table", name="Comparison")).to_contain_text("Do nothing")
         assert charts_drawn(page) == 3
         page.goto(asset_path(first))

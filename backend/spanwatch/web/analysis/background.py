@@ -16,24 +16,25 @@ _REST_AFTER_FAILURE_S = 60.0
 _REMEMBERED = 24
 _log = logging.getLogger(__name__)
 Result = TypeVar("Result")
+Steps = dict[str, Callable[[], object]]
 
 
-class Background(Worker):
+class Repeating(Worker):
+    """Repeats each of its `steps` on a thread of its own."""
+
     def __init__(self, site: Site) -> None:
         super().__init__(site)
-        self.maintenance = Maintenance(site.store)
         self._stopping = threading.Event()
-        self.runner = FitRunner(site.store, self.maintenance.fits, self._stopping)
         self._threads: list[threading.Thread] = []
-        self._results: OrderedDict[Hashable, Any] = OrderedDict()
-        self._results_lock = threading.Lock()
+
+    def steps(self) -> Steps:
+        raise NotImplementedError
 
     def start(self) -> None:
         self._stopping.clear()
-        steps = {"fits": self.runner.run_next, "plan": self.maintenance.plans.refresh}
         self._threads = [
             threading.Thread(target=self._repeat, args=(step,), name=name, daemon=True)
-            for name, step in steps.items()
+            for name, step in self.steps().items()
         ]
         for thread in self._threads:
             thread.start()
@@ -42,6 +43,26 @@ class Background(Worker):
         self._stopping.set()
         for thread in self._threads:
             thread.join()
+
+    def _repeat(self, step: Callable[[], object]) -> None:
+        while not self._stopping.wait(_LOOK_EVERY_S):
+            try:
+                step()
+            except Exception:
+                _log.exception("background work on the %s failed", threading.current_thread().name)
+                self._stopping.wait(_REST_AFTER_FAILURE_S)
+
+
+class Background(Repeating):
+    def __init__(self, site: Site) -> None:
+        super().__init__(site)
+        self.maintenance = Maintenance(site.store)
+        self.runner = FitRunner(site.store, self.maintenance.fits, self._stopping)
+        self._results: OrderedDict[Hashable, Any] = OrderedDict()
+        self._results_lock = threading.Lock()
+
+    def steps(self) -> Steps:
+        return {"fits": self.runner.run_next, "plan": self.maintenance.plans.refresh}
 
     def remembered(self, key: Hashable, make: Callable[[], Result]) -> Result:
         """A recent result, so that paging through a ranking does not rank and draw again."""
@@ -55,14 +76,6 @@ class Background(Worker):
             if len(self._results) > _REMEMBERED:
                 self._results.popitem(last=False)
         return result
-
-    def _repeat(self, step: Callable[[], object]) -> None:
-        while not self._stopping.wait(_LOOK_EVERY_S):
-            try:
-                step()
-            except Exception:
-                _log.exception("background work on the %s failed", threading.current_thread().name)
-                self._stopping.wait(_REST_AFTER_FAILURE_S)
 
 
 def maintenance(visit: Visit) -> Maintenance:

@@ -14,8 +14,6 @@ from spanwatch.web.visit import Visit
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 _LONGEST_SHEET_NAME = 31
 _NOT_IN_SHEET_NAMES = str.maketrans(dict.fromkeys("[]:*?/\\", " "))
-# Their cells are our own codes, not users' text.
-_CODED_COLUMNS = ("component", "forecast", "form", "reason", "strategy", "variant")
 
 
 def attachment(data: bytes, file_name: str, media_type: str) -> Response:
@@ -29,14 +27,6 @@ def json_document(document: Any) -> Response:
     )
 
 
-def worded(table: pd.DataFrame, say: Speaker) -> pd.DataFrame:
-    """A model's table with its headers and codes in the reader's words."""
-    cells = {name: table[name].map(say, na_action="ignore") for name in _CODED_COLUMNS if name in table}
-    if "term" in table:
-        cells["term"] = table["term"].replace({"intercept": say("intercept")})
-    return table.assign(**cells).rename(columns=say.header)
-
-
 def workbook(visit: Visit, name: str, tables: Mapping[str, pd.DataFrame], warnings: list[str]) -> Response:
     """English keeps the column names of the command line's exports, on which scripts may rely."""
     say, notes = Speaker(visit), list(map(Speaker(visit), warnings))
@@ -44,7 +34,7 @@ def workbook(visit: Visit, name: str, tables: Mapping[str, pd.DataFrame], warnin
         notes.insert(0, f"{visit.t('simulated.label')} {visit.t('simulated.explanation')}")
     sheets = {
         say(caption).translate(_NOT_IN_SHEET_NAMES)[:_LONGEST_SHEET_NAME]: (
-            table if say.language == "en" else worded(table, say)
+            table if say.language == "en" else say.table(table)
         )
         for caption, table in tables.items()
     }

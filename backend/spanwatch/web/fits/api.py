@@ -1,7 +1,5 @@
 """Fits and their results in the REST API."""
 
-import tempfile
-from pathlib import Path
 from typing import Annotated, Literal
 
 import sqlalchemy as sa
@@ -13,7 +11,7 @@ from spanwatch.maintenance.options import Id
 from spanwatch.store.maintenance_tables import fits
 from spanwatch.web.analysis import files
 from spanwatch.web.analysis.background import maintenance
-from spanwatch.web.analysis.phrases import refusing_in_words
+from spanwatch.web.analysis.phrases import in_words
 from spanwatch.web.guards import Engineer, Viewer
 from spanwatch.web.limits import Name, RowId, uploaded
 from spanwatch.web.models import Input, Moment, Output
@@ -39,7 +37,7 @@ class FittedModel(Output):
     state: Literal["queued", "running", "done", "failed", "cancelled"]
     stage: str | None
     share: float | None
-    """How much is done, from 0 to 1. Fits by maximum likelihood stay at 0 until they end."""
+    """How much is done, from 0 to 1. It follows the steps of the fit, not the time."""
     error: str | None
     overview: Overview | None
     created_at: Moment
@@ -56,16 +54,16 @@ def list_models(
     """Fitted models and unfinished fits, newest first."""
     query = sa.select(fits).order_by(fits.c.id.desc())
     with visit.store.read() as connection:
-        return window.fetch(
+        page = window.fetch(
             connection, query if upload is None else query.filter_by(upload_id=upload), FittedModel.of
         )
+    return in_words(visit, page)
 
 
 @router.post("", status_code=202)
 def start_fit(visit: Engineer, new: NewFit) -> FittedModel:
     """Queue a fit. Poll it until its `state` is `done`, `failed` or `cancelled`."""
-    with refusing_in_words(visit):
-        fit_id = maintenance(visit).fits.queue(new.upload_id, new.options, name=new.name, actor=visit.actor)
+    fit_id = maintenance(visit).fits.queue(new.upload_id, new.options, name=new.name, actor=visit.actor)
     return get_model(visit, fit_id)
 
 
@@ -82,7 +80,7 @@ def import_model(visit: Engineer, file: UploadFile, name: Annotated[Name, Form()
 @router.get("/{fit_id}")
 def get_model(visit: Viewer, fit_id: RowId) -> FittedModel:
     """A fit's progress, then the overview of its result."""
-    return FittedModel.of(maintenance(visit).fits.get(fit_id))
+    return in_words(visit, FittedModel.of(maintenance(visit).fits.get(fit_id)))
 
 
 @router.post("/{fit_id}/cancel")
@@ -120,12 +118,9 @@ def download_model_tables(visit: Viewer, fit_id: RowId) -> Response:
 
 @router.get("/{fit_id}/report.html", response_class=Response)
 def download_model_report(visit: Viewer, fit_id: RowId) -> Response:
-    """The self-contained report, in English."""
+    """The self-contained report."""
     from spanwatch.reports.fit_report import fit_report
 
-    report = fit_report(maintenance(visit).fits.load(fit_id))
-    if visit.simulated:
-        report.notice("Simulated data. Nothing here was measured on a real bridge.")
-    with tempfile.TemporaryDirectory() as folder:
-        report.write(path := Path(folder, "report.html"))
-        return files.attachment(path.read_bytes(), f"model-{fit_id}.html", "text/html")
+    fit = maintenance(visit).fits.load(fit_id)
+    report = fit_report(fit, language=visit.locale.language, simulated=visit.simulated)
+    return files.attachment(report.html().encode(), f"model-{fit_id}.html", "text/html")

@@ -2,11 +2,12 @@
 
 from typing import Any
 
-from spanwatch.maintenance.options import LOSS, OPTIONS_OF, SAMPLING
+from spanwatch.maintenance.options import LOSS, OPTIONS_OF, SAMPLING, FitOptions
 from spanwatch.maintenance.preview import Column, Preview
 from spanwatch.web.analysis.forms import Fields, amounts, validated
 from spanwatch.web.fits.api import NewFit
 from spanwatch.web.refusals import Refusal
+from spanwatch.web.visit import Visit
 
 MOST_CATEGORIES = 30
 _LISTS = ("covariates", "categorical", "loss_by")
@@ -14,6 +15,7 @@ _USUAL_GROUPS = {
     "mixed": ("group", "county", "asset"),
     "hierarchical": ("route", "group", "county", "bridge"),
 }
+_CODE_NAMES = {"form": "spalling_form", "variant": "spatial_variant"} | {name: name for name in LOSS[:2]}
 _PLACES = ("asset", "span", "row", "column")
 
 
@@ -38,6 +40,33 @@ def group_choices(preview: Preview, model: str) -> list[Column]:
         c for c in preview.other_columns if not c.numeric or c.distinct <= MOST_CATEGORIES or c.name in usual
     ]
     return sorted(usable, key=lambda c: (usual.index(c.name) if c.name in usual else len(usual), c.numeric))
+
+
+def group_name(visit: Visit, column: str) -> str:
+    return visit.t("fits.each_asset") if column == "asset" else column
+
+
+def choices_in_words(visit: Visit, options: FitOptions) -> list[tuple[str, str]]:
+    """The options that were set, each with its label on the form."""
+
+    def words(value: Any) -> str:
+        if isinstance(value, bool):
+            return visit.t("analysis.yes" if value else "analysis.no")
+        if isinstance(value, dict):
+            return "; ".join(f"{key} = {words(item)}" for key, item in value.items())
+        if isinstance(value, list | tuple):
+            return ", ".join(words(item) for item in value)
+        return f"{value:.12g}" if isinstance(value, float) else str(value)
+
+    def said(name: str, value: Any) -> str:
+        if name in _CODE_NAMES:
+            return visit.locale.name(_CODE_NAMES[name], value)
+        if name.endswith("_fit"):
+            return visit.t("condition_of.model", id=value)
+        return group_name(visit, value) if name.endswith("group") else words(value)
+
+    given = options.model_dump(exclude_none=True, exclude={"model"})
+    return [(visit.t(f"field.{name}"), said(name, value)) for name, value in given.items()]
 
 
 def new_fit(fields: Fields) -> NewFit:

@@ -5,7 +5,8 @@ from typing import Annotated
 from fastapi import APIRouter, Form, Response, UploadFile
 
 from spanwatch.maintenance import FitOptions
-from spanwatch.maintenance.options import OPTIONS_OF, Id, ModelName
+from spanwatch.maintenance.fits import can_sample
+from spanwatch.maintenance.options import OPTIONS_OF, SAMPLED_MODELS, Id, ModelName
 from spanwatch.maintenance.preview import Preview
 from spanwatch.web.analysis.background import maintenance, remembered
 from spanwatch.web.analysis.forms import Posted
@@ -24,6 +25,7 @@ def models_page(visit: Viewer, window: Paging) -> Response:
     return visit.page(
         "fits/list.html",
         fits=api.list_models(visit, window),
+        planned_id=maintenance(visit).fits.planned(),
         has_inspections=bool(maintenance(visit).uploads.kept()),
         say=Speaker(visit),
     )
@@ -57,7 +59,11 @@ def new_fit_page(
         takes=OPTIONS_OF[name],
         chosen=chosen or FitOptions.model_construct(model=name),
         covariates=form.covariate_choices(preview) if preview else [],
-        groups=[column.name for column in form.group_choices(preview, name)] if preview else [],
+        groups=[(c.name, form.group_name(visit, c.name)) for c in form.group_choices(preview, name)]
+        if preview
+        else [],
+        can_sample=can_sample(),
+        needs_sampler=name in SAMPLED_MODELS and not can_sample(),
         earlier_fits=maintenance(visit).fits.finished(name),
     )
 
@@ -79,6 +85,8 @@ def model_page(visit: Viewer, fit_id: RowId) -> Response:
         "fits/fit.html",
         fit=fit,
         upload=kept.uploads.get(fit.upload_id) if fit.upload_id else None,
+        planned_id=kept.fits.planned(),
+        choices=form.choices_in_words(visit, fit.options) if fit.options else [],
         results=fit.overview
         and remembered(visit, ("fit", fit_id), lambda: results(visit, kept.fits.load(fit_id))),
         say=Speaker(visit),

@@ -9,7 +9,7 @@ from spanwatch.maintenance import Reading
 from spanwatch.maintenance.preview import Preview
 from spanwatch.store.maintenance_tables import uploads
 from spanwatch.web.analysis.background import maintenance
-from spanwatch.web.analysis.phrases import refusing_in_words
+from spanwatch.web.analysis.phrases import in_words
 from spanwatch.web.guards import Engineer, Viewer
 from spanwatch.web.limits import Name, RowId, uploaded
 from spanwatch.web.models import Moment, Output
@@ -38,39 +38,42 @@ class KeptUpload(Upload):
 def list_inspections(visit: Viewer, window: Paging) -> Page[Upload]:
     """Uploaded inspections and drafts, newest first."""
     with visit.store.read() as connection:
-        return window.fetch(connection, sa.select(uploads).order_by(uploads.c.id.desc()), Upload.of)
+        page = window.fetch(connection, sa.select(uploads).order_by(uploads.c.id.desc()), Upload.of)
+    return in_words(visit, page)
 
 
 @router.post("", status_code=201)
 def upload_inspections(
-    visit: Engineer, files: list[UploadFile], name: Annotated[Name, Form()] = ""
+    visit: Engineer,
+    files: list[UploadFile],
+    name: Annotated[Name, Form()] = "",
+    sheet: Annotated[Name, Form()] = "",
 ) -> Upload:
     """Make a draft of one or more files. Its `preview` says how they were understood, or why not."""
-    with refusing_in_words(visit):
-        upload_id = maintenance(visit).uploads.add(list(map(uploaded, files)), name=name, actor=visit.actor)
+    upload_id = maintenance(visit).uploads.add(
+        list(map(uploaded, files)), Reading(sheet=sheet.strip() or None), name=name, actor=visit.actor
+    )
     return get_inspections(visit, upload_id)
 
 
 @router.get("/{upload_id}")
 def get_inspections(visit: Viewer, upload_id: RowId) -> Upload:
     """One upload, with how its columns and ratings were understood and what is dropped."""
-    return Upload.of(maintenance(visit).uploads.get(upload_id))
+    return in_words(visit, Upload.of(maintenance(visit).uploads.get(upload_id)))
 
 
 @router.put("/{upload_id}/reading")
 def reread_inspections(visit: Engineer, upload_id: RowId, reading: Reading) -> Upload:
     """Read a draft with other columns, another rating scale, component or sheet."""
-    with refusing_in_words(visit):
-        maintenance(visit).uploads.reread(upload_id, reading)
+    maintenance(visit).uploads.reread(upload_id, reading)
     return get_inspections(visit, upload_id)
 
 
 @router.post("/{upload_id}/keep")
 def keep_inspections(visit: Engineer, upload_id: RowId) -> KeptUpload:
     """Keep a draft. Its new assets enter the register, and models can be fitted to it."""
-    with refusing_in_words(visit):
-        registered = maintenance(visit).uploads.keep(upload_id)
-    return KeptUpload.of(maintenance(visit).uploads.get(upload_id), registered=registered)
+    registered = maintenance(visit).uploads.keep(upload_id)
+    return in_words(visit, KeptUpload.of(maintenance(visit).uploads.get(upload_id), registered=registered))
 
 
 @router.delete("/{upload_id}", status_code=204)

@@ -9,6 +9,7 @@ from spanwatch.maintenance.preview import COUNT_ROLES, Preview
 from spanwatch.maintenance.uploads import DRAFT_DAYS, MAX_ASSETS, MAX_FILES
 from spanwatch.readers.inspections import layouts
 from spanwatch.readers.inspections.nbi import COMPONENT_ITEMS
+from spanwatch.web.analysis.background import maintenance
 from spanwatch.web.analysis.forms import Fields, Posted, validated
 from spanwatch.web.analysis.phrases import Speaker
 from spanwatch.web.fits.api import list_models
@@ -35,8 +36,13 @@ def inspections_page(visit: Viewer, window: Paging) -> Response:
 
 
 @router.post("")
-def upload(visit: Engineer, files: list[UploadFile], name: Annotated[Name, Form()] = "") -> Response:
-    return visit.done(f"/inspections/{api.upload_inspections(visit, files, name).id}")
+def upload(
+    visit: Engineer,
+    files: list[UploadFile],
+    name: Annotated[Name, Form()] = "",
+    sheet: Annotated[Name, Form()] = "",
+) -> Response:
+    return visit.done(f"/inspections/{api.upload_inspections(visit, files, name, sheet).id}")
 
 
 @router.get("/{upload_id}")
@@ -49,6 +55,7 @@ def upload_page(visit: Viewer, upload_id: RowId) -> Response:
         components=list(COMPONENT_ITEMS) if _is_nbi(found.preview) else [],
         draft_days=DRAFT_DAYS,
         fits=list_models(visit, Window(), upload_id),
+        planned_id=maintenance(visit).fits.planned(),
         say=Speaker(visit),
     )
 

@@ -10,7 +10,7 @@ from spanwatch.maintenance.options import Year
 from spanwatch.store.maintenance_tables import plan_jobs
 from spanwatch.web.analysis import files
 from spanwatch.web.analysis.background import maintenance
-from spanwatch.web.analysis.phrases import refusing_in_words
+from spanwatch.web.analysis.phrases import in_words
 from spanwatch.web.guards import Engineer, Viewer
 from spanwatch.web.limits import Blank, Name
 from spanwatch.web.paging import Page, Paging
@@ -33,17 +33,15 @@ def whole_plan(visit: Visit) -> "Plan":
 @router.get("")
 def get_plan(visit: Viewer) -> StoredPlan:
     """The settings, the policy, each year's totals, and the comparison with worst-first and doing nothing."""
-    with refusing_in_words(visit):
-        if (row := maintenance(visit).plans.refresh()) is None:
-            raise Refusal("no_plan", 404)
-    return stored_plan(row)
+    if (row := maintenance(visit).plans.refresh()) is None:
+        raise Refusal("no_plan", 404)
+    return in_words(visit, stored_plan(row))
 
 
 @router.put("")
 def save_plan(visit: Engineer, settings: PlanSettings) -> StoredPlan:
     """Put a model, costs, a budget and a discount rate in force. If they give no plan, the old one stays."""
-    with refusing_in_words(visit):
-        maintenance(visit).plans.save(settings, actor=visit.actor)
+    maintenance(visit).plans.save(settings, actor=visit.actor)
     return get_plan(visit)
 
 

@@ -10,13 +10,13 @@ from spanwatch.maintenance.fits import HAZARD_MODELS
 from spanwatch.maintenance.options import Id, Year
 from spanwatch.store.maintenance_tables import plan_jobs
 from spanwatch.web.analysis.background import maintenance, remembered
-from spanwatch.web.analysis.figures import Chart, page_chart
 from spanwatch.web.analysis.forms import Fields, Posted, amounts, validated
 from spanwatch.web.analysis.phrases import Speaker, refusal_words
 from spanwatch.web.guards import Engineer, Viewer
 from spanwatch.web.limits import Blank, Name
 from spanwatch.web.paging import Paging, Window
 from spanwatch.web.plan import api
+from spanwatch.web.plan.charts import plan_charts
 from spanwatch.web.plan.queries import StoredPlan, find_jobs, stored_plan
 from spanwatch.web.refusals import Refusal, not_found
 from spanwatch.web.visit import Visit
@@ -46,7 +46,7 @@ def work_page(
 def comparison_page(visit: Viewer) -> Response:
     if not isinstance(plan := _plan_or_page(visit), StoredPlan):
         return plan
-    charts = remembered(visit, ("plan", plan.id), lambda: _charts(visit))
+    charts = remembered(visit, ("plan", plan.id), lambda: plan_charts(visit, api.whole_plan(visit)))
     return visit.page("plan/comparison.html", **_shared(visit, plan), charts=charts)
 
 
@@ -116,15 +116,6 @@ def _shared(visit: Visit, plan: StoredPlan) -> dict[str, Any]:
     return {"plan": plan, "fit": maintenance(visit).fits.get(plan.settings.fit_id), "say": Speaker(visit)}
 
 
-def _charts(visit: Visit) -> list[Chart]:
-    from spanwatch.reports.plan_charts import comparison_chart, outlook_chart, spending_chart
-
-    plan = api.whole_plan(visit)
-    return [
-        page_chart(draw(plan, Speaker(visit))) for draw in (comparison_chart, outlook_chart, spending_chart)
-    ]
-
-
 def _settings(fields: Fields) -> PlanSettings:
     values: dict[str, Any] = fields.filled(
         "fit_id", "years", "start_year", "limit_state", "size_column", "rated_since"
@@ -136,6 +127,7 @@ def _settings(fields: Fields) -> PlanSettings:
         if cost
     ]
     values["condition_costs"] = {s: cost for s, cost in enumerate(fields.all("condition_costs"), 1) if cost}
+    values["limit_first"] = bool(fields.one("limit_first"))
     values["budget"] = amounts(fields.one("budget") or "")
     try:
         values["discount_rate"] = float(fields.one("discount_percent") or "") / 100

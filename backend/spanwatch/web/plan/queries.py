@@ -74,6 +74,8 @@ class StoredPlan(Output):
     policy: Policy
     years: list[PlanYear]
     comparison: list[Strategy]
+    lower_bound: float
+    """No strategy within the budget has a lower expected life-cycle cost."""
     outlook: list[Outlook]
     condition_costs: list[float]
     alerts: int

@@ -8,16 +8,16 @@ from fastapi import APIRouter, Depends, Query, Response
 
 from spanwatch import deterioration
 from spanwatch.deterioration.results import records
-from spanwatch.maintenance.options import Id, State, Year
-from spanwatch.maintenance.situation import current_basis
+from spanwatch.maintenance.options import Id
 from spanwatch.web.analysis import files
-from spanwatch.web.analysis.background import maintenance, remembered
+from spanwatch.web.analysis.background import maintenance
 from spanwatch.web.analysis.listing import Listed, page_of
-from spanwatch.web.analysis.phrases import refusing_in_words
+from spanwatch.web.analysis.phrases import in_words
 from spanwatch.web.guards import Viewer
 from spanwatch.web.limits import Blank, Name
 from spanwatch.web.models import Output
 from spanwatch.web.paging import Page, Paging
+from spanwatch.web.rankings.prepared import Percent, PreparedRankings, RankingChoices
 from spanwatch.web.refusals import Refusal, not_found
 from spanwatch.web.visit import Visit
 
@@ -26,19 +26,8 @@ if TYPE_CHECKING:
 
 router = APIRouter(prefix="/rankings", tags=["rankings"])
 
-Percent = Annotated[float, Query(gt=0, lt=100)]
 Search = Annotated[Name, Query(description="Part of an asset's id or name.")]
 Watch = Annotated[Literal["", "hazard", "epsilon"], Query(description="Only one watch set.")]
-
-
-@dataclass(frozen=True)
-class RankingChoices:
-    model: Annotated[Id | None, Query(description="By default the plan's model, or else the newest.")] = None
-    order: Literal["hazard", "life"] = "hazard"
-    percent: Percent = 5
-    cut: Annotated[Literal["gamma", "empirical"], Query(description="How the critical ε is set.")] = "gamma"
-    limit_state: Annotated[State | None, Blank] = None
-    rated_since: Annotated[Year | None, Blank] = None
 
 
 @dataclass(frozen=True)
@@ -124,29 +113,18 @@ class Panel(Output):
     """Of each state, at the model's forecast horizon."""
 
 
-def ranking_key(visit: Visit, chosen: RankingChoices) -> tuple[int, RankingChoices, str]:
-    """All that a ranking depends on. The first is its model."""
-    fit_id = maintenance(visit).fits.get(maintenance(visit).rankings.model_id(chosen.model)).id
-    with visit.store.read() as connection:
-        return fit_id, chosen, current_basis(visit.store, connection)
+def prepared(visit: Visit) -> PreparedRankings:
+    return visit.site.worker(PreparedRankings)
 
 
 def ranking(visit: Visit, chosen: RankingChoices) -> "Ranking":
-    key = ranking_key(visit, chosen)
-    options = {name: getattr(chosen, name) for name in ("order", "cut", "limit_state", "rated_since")}
-    with refusing_in_words(visit):
-        return remembered(
-            visit,
-            key,
-            lambda: maintenance(visit).rankings.rank(key[0], share=chosen.percent / 100, **options),
-        )
+    return prepared(visit).ranking(chosen)
 
 
 def candidates(visit: Visit, chosen: CandidateChoices) -> pd.DataFrame:
     if chosen.first == chosen.second:
         raise Refusal("same_models")
-    with refusing_in_words(visit):
-        return maintenance(visit).rankings.candidates(chosen.first, chosen.second, chosen.percent / 100)
+    return maintenance(visit).rankings.candidates(chosen.first, chosen.second, chosen.percent / 100)
 
 
 def spalling_model(visit: Visit, chosen: RiskChoices) -> "SpallingFit":
@@ -172,14 +150,15 @@ def spatial_model(visit: Visit, fit_id: int) -> "SpatialFit":
 def get_ranking(visit: Viewer, chosen: Chosen) -> RankingSummary:
     """The sizes and cuts of the watch sets, each the top `percent`, after the recorded repairs."""
     found = ranking(visit, chosen)
-    return RankingSummary.of(
+    summary = RankingSummary.of(
         found,
-        model=ranking_key(visit, chosen)[0],
+        model=prepared(visit).model_id(chosen),
         assets=len(found.table),
         at_limit=(found.table["state"] >= found.limit_state).sum(),
         alerted=found.table["open_alert"].count(),
         **found.table[["watch_hazard", "watch_epsilon"]].sum(),
     )
+    return in_words(visit, summary)
 
 
 @router.get("/assets")

@@ -2,7 +2,11 @@
 
 from spanwatch.web.areas import Area, Link
 from spanwatch.web.rankings import api, pages
+from spanwatch.web.rankings.prepared import PreparedRankings
 
 AREA = Area(
-    pages=[pages.router], api=[api.router], links=[Link("plan", 30, "/rankings", "rankings.title", "grid")]
+    workers=[PreparedRankings],
+    pages=[pages.router],
+    api=[api.router],
+    links=[Link("plan", 30, "/rankings", "rankings.title", "grid")],
 )

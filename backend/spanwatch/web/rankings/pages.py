@@ -1,7 +1,7 @@
 """The four views of the rankings."""
 
 from dataclasses import replace
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import sqlalchemy as sa
 from fastapi import APIRouter, Query, Response
@@ -10,20 +10,16 @@ from spanwatch.errors import InputError
 from spanwatch.maintenance.fits import HAZARD_MODELS
 from spanwatch.maintenance.options import Id
 from spanwatch.web.analysis.background import maintenance, remembered
-from spanwatch.web.analysis.figures import Chart, page_chart
+from spanwatch.web.analysis.figures import page_chart
 from spanwatch.web.analysis.phrases import Speaker, refusal_words
+from spanwatch.web.fits.results import explained
 from spanwatch.web.guards import Viewer
 from spanwatch.web.limits import Blank
 from spanwatch.web.paging import Paging
 from spanwatch.web.rankings import api
 from spanwatch.web.refusals import not_found
 
-if TYPE_CHECKING:
-    from spanwatch.deterioration import Ranking
-
 router = APIRouter(prefix="/rankings")
-
-_BARS = 12
 
 
 @router.get("")
@@ -32,8 +28,7 @@ def ranking_page(
 ) -> Response:
     if not (fits := maintenance(visit).fits.finished(*HAZARD_MODELS)):
         return visit.page("rankings/order.html", fits=[])
-    key, say = api.ranking_key(visit, chosen), Speaker(visit)
-    fit = _among(fits, key[0])
+    fit, say = _among(fits, api.prepared(visit).model_id(chosen)), Speaker(visit)
     if (chosen.limit_state or 0) > len(fit.overview["state_labels"]):
         chosen = replace(chosen, limit_state=None)  # Left over from a model with more states.
     values = {"fits": fits, "fit": fit, "chosen": chosen, "watch": watch, "q": q, "say": say, "trouble": None}
@@ -41,7 +36,7 @@ def ranking_page(
         summary = api.get_ranking(visit, chosen)
     except InputError as error:
         return visit.page("rankings/order.html", **values | {"trouble": refusal_words(visit, error)})
-    chart = remembered(visit, ("chart", key), lambda: _order_chart(api.ranking(visit, chosen), say))
+    chart = api.prepared(visit).chart(chosen, say.language)
     assets = api.list_ranked_assets(visit, chosen, window, watch, q)
     return visit.page("rankings/order.html", **values, summary=summary, assets=assets, chart=chart)
 
@@ -102,7 +97,7 @@ def spalling_page(
         warnings=fit.warnings,
         q=q,
         spans=api.list_spalling_risks(visit, chosen, window, q),
-        charts=remembered(visit, chosen, lambda: [page_chart(c) for c in spalling_charts(fit, say)[:2]]),
+        charts=remembered(visit, chosen, lambda: explained(visit, spalling_charts(fit, say)[:2])),
         say=say,
     )
 
@@ -129,19 +124,6 @@ def panels_page(visit: Viewer, window: Paging, model: Id | None = None, span: st
         spans=api.list_span_outlooks(visit, fit_id, window),
         chart=page_chart(panel_map(fit, span, text=say)),
         say=say,
-    )
-
-
-def _order_chart(ranking: "Ranking", say: Speaker) -> Chart | None:
-    from spanwatch.reports.ranking_charts import hazard_epsilon_chart, remaining_life_chart
-
-    if ranking.epsilon_cut:
-        return page_chart(hazard_epsilon_chart(ranking, say))
-    with_life = ranking.table[ranking.table["remaining_years"] > 0]
-    return (
-        page_chart(remaining_life_chart(replace(ranking, table=with_life), say, _BARS))
-        if len(with_life)
-        else None
     )
 
 
