@@ -70,6 +70,8 @@ def _as_refusal(error: BaseException, visit: Visit) -> Refusal:
         if f"error.{code}" in catalogue():
             return Refusal(code, getattr(error, "status", 422), **getattr(error, "values", {}))
         reason = say(str(error), visit.locale.language)
+        if visit.locale.language == "en":
+            reason = _as_sentence(reason)
         if not isinstance(error, NotFoundError):
             return Refusal("bad_input", reason=reason)
         # In a form, what is missing is rarely the address: it is something that was typed.
@@ -84,6 +86,12 @@ def _as_refusal(error: BaseException, visit: Visit) -> Refusal:
             return error.__cause__
         return Refusal(_CODE_OF_STATUS.get(error.status_code, "bad_request"), error.status_code)
     return Refusal("internal", 500)
+
+
+def _as_sentence(reason: str) -> str:
+    """The store's refusals are clauses, which a command prints after "Error:"."""
+    is_clause = reason[:1].islower() and not reason.endswith(".")
+    return f"{reason[0].upper()}{reason[1:]}." if is_clause else reason
 
 
 def _field_problem(problem: Mapping[str, Any], visit: Visit) -> str:

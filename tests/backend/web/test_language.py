@@ -22,7 +22,7 @@ def test_the_api_refuses_in_the_language_asked_for_with_the_same_code(workplace)
     english, japanese = (
         client.api("POST", "/nodes/1/commands", 422, json=resend, headers=asked) for asked in ({}, JAPANESE)
     )
-    assert english == {"code": "bad_input", "detail": "the first sequence to resend comes after the last"}
+    assert english == {"code": "bad_input", "detail": "The first record number must not be above the last."}
     assert japanese == {
         "code": "bad_input",
         "detail": "「最初の記録番号」は「最後の記録番号」以下にしてください。",

@@ -1,7 +1,5 @@
 """The readers' and the models' English in one visit's words."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import TypeVar
 
 from pydantic import BaseModel
@@ -12,7 +10,7 @@ from spanwatch.store import NotFoundError
 from spanwatch.web.failures import refusal_detail
 from spanwatch.web.visit import Visit
 
-__all__ = ["Speaker", "in_words", "refusal_words", "refusing_in_words", "say"]
+__all__ = ["Speaker", "in_words", "refusal_words", "say"]
 
 Result = TypeVar("Result")
 _SENTENCE_FIELDS = ("error", "stage", "notes", "warnings", "reason", "rows")
@@ -21,11 +19,6 @@ _SENTENCE_FIELDS = ("error", "stage", "notes", "warnings", "reason", "rows")
 class Speaker(Wording):
     def __init__(self, visit: Visit) -> None:
         super().__init__(visit.locale.language)
-
-
-@contextmanager
-def refusing_in_words(visit: Visit) -> Iterator[None]:
-    yield
 
 
 def refusal_words(visit: Visit, error: InputError) -> str:
