@@ -1,12 +1,9 @@
-import re
-
 from playwright.sync_api import expect
 
 from spanwatch.web.areas import all_areas
 from spanwatch.web.paths import asset_path
-from tests.support.backend import collect
 from tests.support.browser import PHONE, charts_drawn, serving, visiting
-from tests.support.workplace import ODD_ID, PASSWORD, TODAY
+from tests.support.workplace import ODD_ID
 
 UNNAMED_CONTROLS = """() => [...document.querySelectorAll("input, select, textarea, button, a")]
     .filter((control) => !control.matches("[type=hidden], .chart *"))
@@ -19,41 +16,6 @@ NARROWEST_PLOT = """() => Math.min(1, ...[...document.querySelectorAll(".chart .
 
 def button(page, name):
     return page.get_by_role("button", name=name, exact=True)
-
-
-def test_from_an_alert_to_a_repair_and_a_new_baseline(workplace, chromium):
-    with serving(workplace.app) as address, visiting(chromium, address) as page:
-        page.goto("/")
-        page.get_by_label("User name").fill("eiji")
-        page.get_by_label("Password").fill("not the password")
-        button(page, "Sign in").click()
-        expect(page.get_by_role("alert")).to_contain_text("wrong")
-        page.get_by_label("Password").fill(PASSWORD)
-        button(page, "Sign in").click()
-
-        page.get_by_role("link", name="Abrupt change").click()
-        expect(page.get_by_role("heading", level=1)).to_have_text("Abrupt change: Pier 3 north")
-        assert charts_drawn(page) == 2
-        button(page, "Acknowledge").click()
-        expect(page.locator("#history")).to_contain_text("Acknowledged eiji")
-        assert workplace.alert("J1").cleared_at is None
-
-        page.get_by_label("What was done").fill("Finger plate replaced")
-        button(page, "Save the repair").click()
-        expect(page.get_by_role("status")).to_contain_text("a new baseline has begun")
-        expect(page.locator("#alerts")).to_contain_text(re.compile(r"Cleared.*Repaired", re.DOTALL))
-        expect(page.locator("#vibration")).to_contain_text("0 of 20 records")
-
-        workplace.clock.day = TODAY + 30
-        collect(workplace.store, workplace.sensor(1), TODAY + 1, TODAY + 30)
-        page.context.add_cookies(
-            [{"name": "spanwatch_session", "value": workplace.session("engineer"), "url": address}]
-        )
-        page.reload()
-        expect(page.locator(".heading")).to_contain_text("No alert")
-        assert charts_drawn(page) == 9
-        expect(page.locator("#chart-score .annotation")).to_have_text(["Abrupt change", "Repair"])
-        expect(page.locator("#chart-spectrum .legend")).to_contain_text("Baseline, 2025-08-25 to 2025-09-13")
 
 
 def test_an_alert_is_acknowledged_by_keyboard_in_japanese(workplace, chromium):

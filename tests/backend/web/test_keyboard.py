@@ -1,12 +1,14 @@
 """The daily work with no pointer: only Tab, Enter, Space and typing."""
 
 import json
+import re
 import time
 
 from playwright.sync_api import expect
 
-from tests.support.browser import serving, visiting
-from tests.support.workplace import PASSWORD
+from tests.support.backend import collect
+from tests.support.browser import charts_drawn, serving, visiting
+from tests.support.workplace import PASSWORD, TODAY
 
 # Presses of Tab are real; this only reads where they have led.
 FOCUSED = """() => {
@@ -44,17 +46,21 @@ def send(page, said):
     expect(page.get_by_role("status")).to_contain_text(said)
 
 
-def test_from_signing_in_to_a_new_baseline(workplace, chromium):
+def test_from_an_alert_to_a_repair_and_a_new_baseline(workplace, chromium):
     with serving(workplace.app) as address, visiting(chromium, address) as page:
         page.goto("/")
         expect(page.get_by_label("User name")).to_be_focused()
         page.keyboard.type("eiji")
         tab_to(page, "Password", most=1)
+        page.keyboard.type("not it\n")
+        expect(page.get_by_role("alert")).to_contain_text("wrong")
+        page.keyboard.press("ControlOrMeta+a")
         page.keyboard.type(f"{PASSWORD}\n")
         skip_to_content(page, "What needs me today?")
         tab_to(page, "Abrupt change")
         page.keyboard.press("Enter")
-        skip_to_content(page, "Abrupt change")
+        skip_to_content(page, "Abrupt change: Pier 3 north")
+        assert charts_drawn(page) == 2
 
         tab_to(page, "Comment")
         page.keyboard.type("Bolt 3 is loose")
@@ -63,6 +69,8 @@ def test_from_signing_in_to_a_new_baseline(workplace, chromium):
         page.keyboard.press("Enter")  # The button has gone, and no other may take this.
         tab_to(page, "Assign to me", most=2)
         send(page, "Assigned to you")
+        expect(page.locator("#history")).to_contain_text("Acknowledged eiji")
+        assert workplace.alert("J1").cleared_at is None
         tab_to(page, "Comment")
         expect(page.locator(":focus")).to_have_value("Bolt 3 is loose")
         tab_to(page, "Add comment", most=1)
@@ -80,7 +88,19 @@ def test_from_signing_in_to_a_new_baseline(workplace, chromium):
         page.keyboard.type("Bolts replaced")
         tab_to(page, "Save the repair", most=1)
         send(page, "a new baseline has begun")
+        expect(page.locator("#alerts")).to_contain_text(re.compile(r"Cleared.*Repaired", re.DOTALL))
         expect(page.locator("#vibration")).to_contain_text("0 of 20 records")
+
+        workplace.clock.day = TODAY + 30
+        collect(workplace.store, workplace.sensor(1), TODAY + 1, TODAY + 30)
+        page.context.add_cookies(
+            [{"name": "spanwatch_session", "value": workplace.session("engineer"), "url": address}]
+        )
+        page.reload()
+        expect(page.locator(".heading")).to_contain_text("No alert")
+        assert charts_drawn(page) == 9
+        expect(page.locator("#chart-score .annotation")).to_have_text(["Abrupt change", "Repair"])
+        expect(page.locator("#chart-spectrum .legend")).to_contain_text("Baseline, 2025-08-25 to 2025-09-13")
     history = workplace.store.alerts.history(workplace.alert("J1").id)
     assert [(entry.action, entry.detail[:9]) for entry in history if entry.actor == "eiji"] == [
         ("acknowledged", ""),

@@ -3,7 +3,7 @@
 import logging
 import secrets
 import threading
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from spanwatch.detection import Settings
@@ -63,7 +63,9 @@ class Runs(Worker):
         with self._lock:
             if self.running():
                 raise Refusal("rescoring_busy", 409)
-            self._keep([*self._runs.values(), run][-_KEPT_RUNS:])
+            kept = [*self._runs.values(), run][-_KEPT_RUNS:]
+            self._store(kept)
+            self._runs = {each.id: each for each in kept}
         threading.Thread(target=self._work, args=(run,), name="rescoring", daemon=True).start()
 
     def get(self, run_id: str) -> Run:
@@ -86,19 +88,22 @@ class Runs(Worker):
             run.stopping = True
             run.finished.wait()
 
-    def _keep(self, runs: list[Run]) -> None:
+    def _store(self, runs: list[Run]) -> None:
         self.site.store.set_setting(_SETTING, [run.stored() for run in runs])
-        self._runs = {run.id: run for run in runs}
 
     def _work(self, run: Run) -> None:
-        try:
-            self._rescore(run)
-            with self._lock:
-                self._keep(list(self._runs.values()))
-        finally:
-            run.finished.set()
+        state = self._rescore(run)
+        # Stored before it shows, so that a restart never contradicts what somebody has seen.
+        with self._lock:
+            try:
+                self._store([replace(run, state=state) if r is run else r for r in self._runs.values()])
+            finally:
+                run.state = state
+                run.finished.set()
 
-    def _rescore(self, run: Run) -> None:
+    def _rescore(self, run: Run) -> str:
+        """Returns the state in which it ends."""
+
         def progress(done: int, total: int) -> None:
             run.nodes_done, run.nodes = done, total
             if run.stopping and done < total:
@@ -108,9 +113,9 @@ class Runs(Worker):
             run.result = self.site.store.scoring.rescore(
                 run.settings, run.asset_id, apply=run.apply, actor=run.actor, progress=progress
             )
-            run.state = "done"
         except _Stopped:
-            run.state = "stopped"
+            return "stopped"
         except Exception:
             _log.exception("rescoring failed")
-            run.state = "failed"
+            return "failed"
+        return "done"
