@@ -13,6 +13,7 @@ from spanwatch.store import Store
 from spanwatch.store.alerts import CRITICAL, DAMAGE_KINDS, NOTICE, WARNING
 from spanwatch.store.tables import alerts, repairs
 
+_PLANNER_VERSION = 2  # Raise it whenever plans come out differently, so that the stored one is made again.
 _SEVERITIES = {NOTICE: "low", WARNING: "medium", CRITICAL: "high"}
 OPEN_DAMAGE = (
     sa.select(alerts.c.id, alerts.c.asset_id, alerts.c.kind, alerts.c.severity)
@@ -61,7 +62,7 @@ def current_basis(store: Store, connection: sa.Connection) -> str:
     """Changes whenever the situation does, and is quick to work out."""
     damage = [tuple(alert) for alert in connection.execute(OPEN_DAMAGE)]
     recorded = connection.scalar(sa.select(sa.func.count()).select_from(repairs))
-    return hashlib.sha256(repr((_this_year(store), damage, recorded)).encode()).hexdigest()
+    return hashlib.sha256(repr((_PLANNER_VERSION, _this_year(store), damage, recorded)).encode()).hexdigest()
 
 
 def _this_year(store: Store) -> int:
