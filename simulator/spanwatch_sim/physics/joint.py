@@ -8,8 +8,8 @@ import numpy as np
 from spanwatch.errors import InputError
 from spanwatch_sim.physics.damage import Damage
 from spanwatch_sim.physics.sensor import SENSORS, SensorFault
-from spanwatch_sim.physics.structure import JOINT_TYPES, Floats, Modes, Structure
-from spanwatch_sim.physics.traffic import Vehicle, draw_traffic
+from spanwatch_sim.physics.structure import JOINT_TYPES, Floats, JointType, Modes, Structure
+from spanwatch_sim.physics.traffic import Vehicle, draw_traffic, hardest_vehicle
 from spanwatch_sim.physics.weather import Weather
 
 RATE_HZ = 4000
@@ -22,17 +22,22 @@ _BUILD, _DAY, _HEAT, _NOISE = range(10, 14)
 
 
 class Joint:
-    """A joint with a sensor on it. `kind` is a key of `JOINT_TYPES`; by default the seed picks one."""
+    """A joint with a sensor on it. `kind` is a `JointType` or a key of `JOINT_TYPES`; else the seed picks.
+
+    With `listening_s`, a recording holds only the vehicle that strikes hardest in that much traffic: nearly
+    what a node keeps of a long recording, at a small part of the cost.
+    """
 
     def __init__(
         self,
         seed: int,
         *,
-        kind: str | None = None,
+        kind: str | JointType | None = None,
         weather: Weather | None = None,
         damage: Sequence[Damage] = (),
         faults: Sequence[SensorFault] = (),
         sensor: str = "adxl357",
+        listening_s: float | None = None,
     ) -> None:
         if seed < 0:
             raise InputError(f"a seed cannot be negative, as {seed} is")
@@ -40,12 +45,13 @@ class Joint:
         drawn_kind = list(JOINT_TYPES)[rng.integers(len(JOINT_TYPES))]
         self.seed, self.kind = seed, kind or drawn_kind
         for name, choices in ((self.kind, JOINT_TYPES), (sensor, SENSORS)):
-            if name not in choices:
+            if isinstance(name, str) and name not in choices:
                 raise InputError(f"{name!r} is not one of {', '.join(choices)}")
         self.weather = weather or Weather(seed, first_day_of_year=seed * 97 % 365)
         self.damage, self.faults = tuple(damage), tuple(faults)
         self._sensor = SENSORS[sensor]
-        self._structure = Structure(JOINT_TYPES[self.kind], rng)
+        self._listening_s = listening_s
+        self._structure = Structure(JOINT_TYPES[self.kind] if isinstance(self.kind, str) else self.kind, rng)
         self._place = rng.random()
         self._deck_hz = rng.uniform(8, 25)
 
@@ -74,11 +80,9 @@ class Joint:
             modes = fault.felt_modes(modes, self._place)
         # Tyre thud reaches the sensor through its mount, so a poor mount loses it with the modes.
         thud = 0.0 if any(fault.kind in ("loose", "detached") for fault in faults) else 0.08
-        strikes = (
-            strike
-            for vehicle in draw_traffic(np.random.default_rng(rng.integers(2**63)), duration_s)
-            for strike in self._strikes(vehicle, modes, thud, noise_rng)
-        )
+        traffic = draw_traffic(np.random.default_rng(rng.integers(2**63)), self._listening_s or duration_s)
+        vehicles = [hardest_vehicle(traffic)] if self._listening_s else traffic
+        strikes = (one for vehicle in vehicles for one in self._strikes(vehicle, modes, thud, noise_rng))
         for clean in _overlap_add(strikes, total):
             noise = np.convolve(noise_rng.standard_normal(len(clean) + 2), self._sensor.noise_taps(), "valid")
             samples = self._sensor.digitise(clean + self._sensor.noise_g * noise)
@@ -97,11 +101,10 @@ class Joint:
         sharpness = 1 / np.hypot(1, frequencies_hz / (45 * vehicle.speed_m_s))
         gains = modes.gains * np.exp(modes.path_slopes * vehicle.wheel_path) * sharpness
         gains *= self._sensor.response(frequencies_hz)
-        blows_g = 0.25 * loads_t**0.65 * math.sqrt(vehicle.speed_m_s / 20)
         # exp(pole n) as an outer product, which costs a hundred exponentials a mode instead of thousands.
         coarse = np.exp(np.outer(np.arange(_RING_ROWS) * _RING_COLUMNS, poles))
         fine = np.exp(np.outer(poles, np.arange(_RING_COLUMNS)))
-        for time_s, blow_g in zip(vehicle.axle_times_s, blows_g, strict=True):
+        for time_s, blow_g in zip(vehicle.axle_times_s, vehicle.blows_g, strict=True):
             first = math.ceil(time_s * RATE_HZ)
             weights = blow_g * gains * rng.lognormal(0, 0.2, len(gains))
             ringing = ((coarse * (weights * np.exp(poles * (first - time_s * RATE_HZ)))) @ fine).imag.ravel()

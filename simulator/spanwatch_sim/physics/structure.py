@@ -31,6 +31,23 @@ JOINT_TYPES = {
 }
 
 
+def random_joint_type(seed: int) -> JointType:
+    """A type that nobody designed: two to six modes, which may lie close, faint or well above 1 kHz."""
+    rng = np.random.default_rng([seed, 20])
+    count = rng.integers(2, 7)
+    lowest_hz, highest_hz = rng.uniform(70, 350), rng.uniform(550, 1500)
+    steps = np.append(0, np.cumsum(rng.uniform(0.5, 1.5, count - 1)))
+    frequencies_hz = lowest_hz + (highest_hz - lowest_hz) * steps / steps[-1]
+    gains = rng.uniform(0.3, 1.0, count) * np.linspace(1, rng.uniform(0.15, 1), count)
+    return JointType(
+        tuple(frequencies_hz.tolist()),
+        tuple((gains / gains.max()).tolist()),
+        rng.uniform(0.008, 0.04),
+        rng.uniform(0.0003, 0.0013),
+        max(rng.uniform(-0.0004, 0.0007), 0),
+    )
+
+
 @dataclass(frozen=True)
 class Modes:
     """Parallel arrays, one entry a mode. `path_slopes` say how the wheel path changes each gain."""

@@ -1,6 +1,7 @@
 """Mixed traffic: when each axle meets the joint, and how hard."""
 
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +28,10 @@ class Vehicle:
     speed_m_s: float
     wheel_path: float
 
+    @property
+    def blows_g(self) -> NDArray[np.float64]:
+        return 0.25 * self.axle_loads_t**0.65 * math.sqrt(self.speed_m_s / 20)
+
 
 def draw_traffic(rng: np.random.Generator, duration_s: float) -> list[Vehicle]:
     """The vehicles of one recording. The first comes early, as a node is woken by it."""
@@ -40,3 +45,10 @@ def draw_traffic(rng: np.random.Generator, duration_s: float) -> list[Vehicle]:
         vehicles.append(Vehicle(times_s, np.array(loads_t) * loading, speed_m_s, rng.normal(0, 0.5)))
         arrival_s = times_s[-1] + _LEAST_HEADWAY_S + rng.exponential(_MEAN_HEADWAY_S - _LEAST_HEADWAY_S)
     return vehicles
+
+
+def hardest_vehicle(vehicles: list[Vehicle]) -> Vehicle:
+    """The vehicle with the hardest blow, moved to the time of the first."""
+    hardest = max(vehicles, key=lambda vehicle: vehicle.blows_g.max())
+    early_s = hardest.axle_times_s[0] - vehicles[0].axle_times_s[0]
+    return replace(hardest, axle_times_s=hardest.axle_times_s - early_s)
