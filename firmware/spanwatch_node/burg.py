@@ -63,38 +63,76 @@ def lagged_products(values: "array[int]", order: int) -> list[int]:
     return products[: order + 1]
 
 
-def fit(counts: "array[int]", order: int, products_of: "LaggedProducts" = lagged_products) -> Model | None:
-    """Remove the mean and fit AR(`order`). None for a constant or exactly repeating signal."""
+class Sums:
+    """All that a fit needs of `count` samples. `head` and `tail` hold both ends, `tail` backwards."""
+
+    def __init__(self, products: list[int], head: list[int], tail: list[int], total: int, count: int) -> None:
+        self.products = products
+        self.head = head
+        self.tail = tail
+        self.total = total
+        self.count = count
+
+    def fit(self) -> Model | None:
+        """Remove the mean and fit. None for a constant or exactly repeating signal."""
+        centred = self._centred()
+        reflection, unpredicted = _recurse(centred.products, centred.head, centred.tail)
+        if unpredicted < _LEAST_UNPREDICTED:
+            return None
+        mean_square = centred.products[0] / self.count**3
+        correlation = [product / centred.products[0] for product in centred.products]
+        variance = mean_square * (unpredicted / _ONE)
+        return Model([k / _ONE for k in reflection], mean_square, variance, correlation)
+
+    def fit_faded_in(self, weights: tuple[int, ...]) -> list[float] | None:
+        """The reflection coefficients of silence and then the samples, rising by `weights` to the last."""
+        plain, full = self._centred(), weights[-1]
+        before = [value * full for value in plain.head]
+        head = [value * weight for value, weight in zip(plain.head, weights)] + before[len(weights) :]
+        products = [product * full * full for product in plain.products]
+        for lag in range(len(products)):
+            for n in range(len(weights)):
+                products[lag] += head[n] * head[n + lag] - before[n] * before[n + lag]
+        silence = [0] * (len(products) - 1)
+        tail = [value * full for value in plain.tail]
+        faded = Sums(products, silence + head, tail, sum(head) - sum(before), self.count + len(silence))
+        faded = faded._centred()
+        reflection, unpredicted = _recurse(faded.products, faded.head, faded.tail)
+        return None if unpredicted < _LEAST_UNPREDICTED else [k / _ONE for k in reflection]
+
+    def _centred(self) -> "Sums":
+        """Of count * value - total, which is an integer with a mean of exactly zero."""
+        count, total = self.count, self.total
+        products = []
+        overlap = 2 * total
+        for lag, product in enumerate(self.products):
+            products.append(count * (count * product - total * overlap) + (count - lag) * total * total)
+            overlap -= self.head[lag] + self.tail[lag]
+        head = [count * value - total for value in self.head]
+        return Sums(products, head, [count * value - total for value in self.tail], 0, count)
+
+
+def sums(counts: "array[int]", order: int, products_of: "LaggedProducts" = lagged_products) -> Sums:
+    """The one long pass of an AR(`order`) fit."""
     level = sum(counts) // len(counts)
     # Near zero, most products stay within a board's small integers. In place, for want of memory.
     _shift(counts, -level)
     try:
-        return _fit_levelled(counts, order, products_of)
+        head = list(counts[: 2 * order])
+        tail = [counts[len(counts) - 1 - n] for n in range(order + 1)]
+        return Sums(products_of(counts, order), head, tail, sum(counts), len(counts))
     finally:
         _shift(counts, level)
+
+
+def fit(counts: "array[int]", order: int, products_of: "LaggedProducts" = lagged_products) -> Model | None:
+    """Remove the mean and fit AR(`order`). None for a constant or exactly repeating signal."""
+    return sums(counts, order, products_of).fit()
 
 
 def _shift(counts: "array[int]", step: int) -> None:
     for n in range(len(counts)):
         counts[n] += step
-
-
-def _fit_levelled(values: "array[int]", order: int, products_of: "LaggedProducts") -> Model | None:
-    count, rest = len(values), sum(values)
-    # count * value - rest is an integer, and its mean is exactly zero.
-    head = [count * values[n] - rest for n in range(order + 1)]
-    tail = [count * values[count - 1 - n] - rest for n in range(order + 1)]
-    products = []
-    overlap = 2 * rest
-    for lag, product in enumerate(products_of(values, order)):
-        products.append(count * (count * product - rest * overlap) + (count - lag) * rest * rest)
-        overlap -= values[lag] + values[count - 1 - lag]
-    reflection, unpredicted = _recurse(products, head, tail)
-    if unpredicted < _LEAST_UNPREDICTED:
-        return None
-    mean_square = products[0] / count**3
-    correlation = [product / products[0] for product in products]
-    return Model([k / _ONE for k in reflection], mean_square, mean_square * (unpredicted / _ONE), correlation)
 
 
 def _recurse(products: list[int], head: list[int], tail: list[int]) -> tuple[list[int], int]:

@@ -31,15 +31,17 @@ def summarise(
     summary = unmeasured(record.OVERRUN if window.broken else 0)
     if max(high, -low) >= clip_counts:
         summary.flags |= record.CLIPPED
-    model = burg.fit(counts, record.ORDER, products_of) if high - low > _FLAT_SPAN_COUNTS else None
+    sums = burg.sums(counts, record.ORDER, products_of)
+    model = sums.fit() if high - low > _FLAT_SPAN_COUNTS else None
     if model is None:
         summary.flags |= record.FLAT
         return summary
     total = sum(counts)
     summary.aic = model.aic(len(counts), g_per_count)
-    summary.reflection = model.reflection
     summary.peak_g = max(high * len(counts) - total, total - low * len(counts)) / len(counts) * g_per_count
     summary.rms_g = math.sqrt(model.mean_square) * g_per_count
+    is_blow = summary.peak_g > record.BLOW_CREST_FACTOR * summary.rms_g
+    summary.reflection = (sums.fit_faded_in(record.FADE_IN) if is_blow else None) or model.reflection
     summary.high_band_share = high_band_share(model.correlation)
     if summary.peak_g < min(_QUIET_PEAK_G, _NOISE_CREST_FACTOR * summary.rms_g):
         summary.flags |= record.NO_VEHICLE

@@ -31,6 +31,9 @@ MAX_SEQUENCE = 0xFFFFFF
 ORDER = 40
 WINDOW_SAMPLES = 4000
 RATE_HZ = 4000
+# A window whose peak is more times its RMS than this is a blow; its model is fitted after a smooth fade-in.
+BLOW_CREST_FACTOR = 5
+FADE_IN = tuple(n * n * (48 - 2 * n) for n in range(1, 17))
 STRAIN_BINS = 100
 PIECE_BYTES = MAX_BODY_BYTES - 4
 

@@ -34,6 +34,21 @@ def test_coefficients_match_statsmodels(seed):
     assert burg.fit(counts, 40).reflection == pytest.approx(expected, abs=1e-6)
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_the_model_of_a_blow_is_statsmodels_fit_after_silence_and_a_fade_in(seed):
+    window = window_of(transient(seed, noise_g=0.003))
+    samples = np.array(window.counts, float) - np.mean(window.counts)
+    ramp = np.arange(1, 17) / 16
+    samples[:16] *= 3 * ramp**2 - 2 * ramp**3
+    expected = -pacf_burg(np.append(np.zeros(40), samples), 40)[0][1:]
+    assert summary.summarise(window, G_PER_COUNT, CLIP_COUNTS).reflection == pytest.approx(expected, abs=1e-6)
+
+
+def test_steady_vibration_is_not_faded_in():
+    samples_g = np.cos(0.3 * np.arange(4000)) + np.random.default_rng(0).normal(0, 0.01, 4000)
+    assert summarised(samples_g).reflection == burg.fit(window_of(samples_g).counts, 40).reflection
+
+
 def test_lagged_products_equal_numpys_even_at_full_scale():
     values = array("i", np.random.default_rng(0).choice([-(2**20), 2**20], 4000).tolist())
     assert burg.lagged_products(values, 40) == compiled_products(values, 40)

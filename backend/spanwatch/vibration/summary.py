@@ -8,19 +8,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from spanwatch.errors import InputError
-from spanwatch.vibration.autoregression import Floats, burg
+from spanwatch.vibration.autoregression import ORDER, Floats, burg
 from spanwatch.vibration.screening import screen_values, screen_waveform
+from spanwatch_wire.record import BLOW_CREST_FACTOR, FADE_IN
 
 WINDOWS = ("peak", "whole")
 HIGH_BAND_HZ = 1000.0
 # One second of a slow logger holds too few samples for 40 coefficients.
 _LEAST_WINDOW_SAMPLES = 1000
+_FADE_IN = np.array(FADE_IN) / FADE_IN[-1]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Observation:
     """One record of one joint. `fault` is a key of `FAULTS`; a faulty record needs no other field.
 
+    `aic` is that of the window as it is, and `reflection` that of the window faded in if it is a blow.
     `peak` and `rms` are in the samples' unit (g on a node). `time_s` is Unix time, or None if unknown.
     """
 
@@ -73,17 +76,25 @@ def summarise(
         )
     model = burg(values)
     centred = values - values.mean()
+    peak, rms = float(np.abs(centred).max()), float(centred.std())
     power = np.abs(np.fft.rfft(centred)) ** 2
     # Below the node's rate, the upper half of the band stands for "above 1 kHz".
     first_high_bin = math.ceil(min(HIGH_BAND_HZ / rate_hz, 0.25) * len(values))
     return Observation(
         aic=model.aic,
-        reflection=model.reflection,
-        peak=float(np.abs(centred).max()),
-        rms=float(centred.std()),
+        reflection=(burg(_faded_in(centred)) if peak > BLOW_CREST_FACTOR * rms else model).reflection,
+        peak=peak,
+        rms=rms,
         high_band_share=float(power[first_high_bin:].sum() / power.sum()),
         temperature_c=temperature_c,
         time_s=time_s,
         rate_hz=rate_hz,
         sample_count=len(values),
     )
+
+
+def _faded_in(centred: Floats) -> Floats:
+    """Silence, then the samples rising out of it. Cut off at its peak, a blow misleads Burg's method."""
+    faded = np.concatenate([np.zeros(ORDER), centred])
+    faded[ORDER : ORDER + len(_FADE_IN)] *= _FADE_IN
+    return faded
