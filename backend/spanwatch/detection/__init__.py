@@ -4,11 +4,10 @@ from spanwatch.detection.detector import Detector
 from spanwatch.detection.events import SEVERITIES, Event, Step
 from spanwatch.detection.fleet import (
     BRIDGE_WIDE_MARGIN_S,
-    PEER_RECORDS,
     is_bridge_wide,
     silence,
-    unlike_peers,
 )
+from spanwatch.detection.peers import PEER_RECORDS, unlike_peers
 from spanwatch.detection.reasons import REASONS, Reason
 from spanwatch.detection.series import Detection, detect
 from spanwatch.detection.settings import RULES, Settings

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
 from spanwatch.detection import indicators as at
-from spanwatch.detection.channel import CHANNEL, CONDITIONS, FROST_BELOW_C, TERMS
+from spanwatch.detection.channel import CHANNEL, CONDITIONS, FROST_BELOW_C, TERMS, Records, Spots
 from spanwatch.detection.indicators import MODE, Floats, Spectrum
 from spanwatch.detection.kinds import KIND_OF_CHANNEL, TRAITS
 from spanwatch.vibration import Observation
@@ -17,12 +16,13 @@ _MAD_TO_DEVIATION = 1.4826
 _OUTLIER_DEVIATIONS = 5.0
 _FREQUENCY_TOLERANCE_PERCENT = 0.3
 _WEATHER_SCATTER_PERCENT = 0.35
-_SEARCH_SHARE = 0.14
-_LEAST_MODE_PROMINENCE_DB = 4.0
-_FAINTEST_MODE_DB = 32.0
-_LEAST_FOUND_SHARE = 0.7
+_SEARCH_SHARE, _SHARE_TO_RIVAL, _LEAST_RIVAL_DB = 0.14, 0.6, 0.5
+_LEAST_MODE_PROMINENCE_DB = 3.0
+# Beside a strong tone, Burg's method draws faint peaks that are not there.
+_FAINTEST_MODE_DB, _FAINTEST_TONE_DB = 40.0, 30.0
+_LEAST_FOUND_SHARE = 0.6
 _MOST_MODE_SCATTER_PERCENT = 4.0
-_UNREST_PER_RELIEF, _UNREST_PERCENT_RADIANS = 0.4, 0.15
+_UNREST_PER_RELIEF, _UNREST_PERCENT_RADIANS = 0.4, 0.08
 _FITTED_TERMS = 3
 _STEADY_TOLERANCE_DB, _STEADY_DEVIATION_DB = 2.0, 0.25
 _TONAL_CREST = 2.6
@@ -51,13 +51,16 @@ def frost_c(temperature_c: float) -> float:
     return max(FROST_BELOW_C - temperature_c, 0.0)
 
 
-def learn_baseline(records: Sequence[Observation]) -> tuple[Reference, NDArray[np.void], NDArray[np.void]]:
-    """The reference, the tracked modes and the channels."""
+def learn_baseline(records: Sequence[Observation]) -> tuple[Reference, Records, Records, Spots]:
+    """The reference, the tracked modes, the channels and the spots."""
+    from spanwatch.detection.new_peaks import learn_spots
+
     spectra = [Spectrum.of(record) for record in records]
     typical_db = np.median([spectrum.levels_db for spectrum in spectra], axis=0)
     peak_angles = at.ANGLES[at.find_peaks(typical_db, _LEAST_MODE_PROMINENCE_DB)]
-    modes = _choose_modes(spectra, peak_angles)
     tonal = bool(0 < np.median([record.peak / record.rms for record in records]) < _TONAL_CREST)
+    rivals = at.ANGLES[at.find_peaks(typical_db, _LEAST_RIVAL_DB)]
+    modes = _choose_modes(spectra, peak_angles, rivals, _FAINTEST_TONE_DB if tonal else _FAINTEST_MODE_DB)
     measured = np.array([at.measure(spectrum, modes, tonal) for spectrum in spectra])
     values = measured[:, 0]
     reference = _reference(records, spectra, values, peak_angles)
@@ -66,10 +69,10 @@ def learn_baseline(records: Sequence[Observation]) -> tuple[Reference, NDArray[n
     terms = _terms(records, measured, reference)
     _take_in(channels, values, measured[:, 1], terms)
     _learn_common_scatter(channels, measured, terms, reference)
-    return reference, modes, channels
+    return reference, modes, channels, learn_spots(np.array([one.levels_db for one in spectra]))
 
 
-def _new_channels(typical_db: Floats, modes: NDArray[np.void], reference: Reference) -> NDArray[np.void]:
+def _new_channels(typical_db: Floats, modes: Records, reference: Reference) -> Records:
     per_percent = np.zeros(at.COUNT)
     per_percent[: at.COMMON_SHIFT + 1] = 1
     per_percent[at.PEAKS.start : at.BANDS.stop] = _sensitivity_to_shift(typical_db)
@@ -125,11 +128,15 @@ def _reference(
     )
 
 
-def _choose_modes(spectra: Sequence[Spectrum], peak_angles: Floats) -> NDArray[np.void]:
+def _choose_modes(
+    spectra: Sequence[Spectrum], peak_angles: Floats, rivals: Floats, faintest_db: float
+) -> Records:
     """The peaks that ring in most records and keep their frequency best."""
-    borders = np.concatenate([[0.0], (peak_angles[1:] + peak_angles[:-1]) / 2, [math.pi]])
     chosen = []
-    for angle, below, above in zip(peak_angles, borders, borders[1:], strict=False):
+    for angle in peak_angles:
+        # The search stops short of the next peak, however faint, which some vehicle will ring harder.
+        below = angle - _SHARE_TO_RIVAL * (angle - rivals[rivals < angle].max(initial=-math.pi))
+        above = angle + _SHARE_TO_RIVAL * (rivals[rivals > angle].min(initial=2 * math.pi) - angle)
         reach = _SEARCH_SHARE * angle + at.ANGLES[1] / 2
         mode = np.array([(angle, max(angle - reach, below), min(angle + reach, above), 1.0, 0.0)], dtype=MODE)
         measured = np.array([at.measure(spectrum, mode) for spectrum in spectra])
@@ -141,7 +148,7 @@ def _choose_modes(spectra: Sequence[Spectrum], peak_angles: Floats) -> NDArray[n
         mode["width"], mode["lean_db"] = 10 ** (typical[0, at.DAMPINGS.start] / 20), typical[2, 0]
         # Under a light vehicle a faint mode drowns, and a ripple beside it is taken for it.
         depths_db = [one.levels_db.max() + one.residual_db - one.level_near(angle, 0.05) for one in spectra]
-        if scatter < _MOST_MODE_SCATTER_PERCENT and _typical(depths_db) <= _FAINTEST_MODE_DB:
+        if scatter < _MOST_MODE_SCATTER_PERCENT and _typical(depths_db) <= faintest_db:
             # Few records give a poor idea of the scatter, and a wide peak is seldom a sure one.
             chosen.append((math.hypot(scatter, 15 * mode["width"][0] / angle), mode[0]))
     best = [mode for _, mode in sorted(chosen, key=lambda pair: pair[0])[: at.MOST_MODES]]
@@ -175,7 +182,7 @@ def _terms(records: Sequence[Observation], measured: Floats, reference: Referenc
     return terms
 
 
-def _take_in(channels: NDArray[np.void], values: Floats, blurs: Floats, terms: Floats) -> None:
+def _take_in(channels: Records, values: Floats, blurs: Floats, terms: Floats) -> None:
     """Sum each channel's moments over the records, less those that are wild for it."""
     for index, channel in enumerate(channels):
         seen = ~np.isnan(values[:, index])
@@ -190,9 +197,7 @@ def _take_in(channels: NDArray[np.void], values: Floats, blurs: Floats, terms: F
         channel["variance"] = scatter**2
 
 
-def _learn_common_scatter(
-    channels: NDArray[np.void], measured: Floats, terms: Floats, reference: Reference
-) -> None:
+def _learn_common_scatter(channels: Records, measured: Floats, terms: Floats, reference: Reference) -> None:
     """Judge the baseline's own records on a copy, to see how much the modes stray together."""
     from spanwatch.detection.sequential import WORK_ROWS, judge
 

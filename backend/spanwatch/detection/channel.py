@@ -1,7 +1,9 @@
 """What is remembered about each indicator. The layouts are part of the stored format."""
 
 import numpy as np
+from numpy.typing import NDArray
 
+Records = NDArray[np.void]
 HISTORY = 32
 HISTORY_STEPS_PER_TOLERANCE = 4
 TERMS = 5  # constant, temperature, frost, vehicle size, lean of the peak
@@ -22,7 +24,7 @@ CHANNEL = np.dtype(
         # The latest departure from the expected value, and their running mean.
         ("latest", "<f4"),
         ("trend", "<f4"),
-        ("drifting", "<i4"),
+        ("drifting", "?"),
         # Stands in for the seasons where there is no temperature.
         ("season", "<f4"),
         # Cumulative sums: a step up, a drift up, a step down, a drift down.
@@ -36,6 +38,10 @@ CHANNEL = np.dtype(
     ]
 )
 
+# The search for new peaks keeps these rows for each of its spots.
+Spots = NDArray[np.float32]
+MEAN, VARIANCE, EVIDENCE, SPOT_ROWS = range(4)
+
 # What kind of indicator each is; the same for every joint.
 TRAIT = np.dtype(
     [
@@ -43,6 +49,7 @@ TRAIT = np.dtype(
         ("per_size_db", "<f8"),  # prior spread of the effect of vehicle size
         ("by_amplitude", "?"),  # size is the RMS rather than the prediction gain
         ("size_may_be_gain", "?"),
+        ("firm_tolerance", "?"),  # kept whole however many false alarms are allowed
         ("most_from_one_rise", "<f8"),  # share of the evidence needed that one record may supply
         ("most_from_one_fall", "<f8"),
         ("marked_rise", "<f8"),  # tolerances of further change that escalate an alert
@@ -61,9 +68,11 @@ CONDITIONS = np.dtype(
         ("unsure_percent", "<f8"),  # shift of all modes that a gap or a lost temperature could hide
         ("season_per_day", "<f8"),  # percent; 0 where temperature is known
         ("threshold", "<f8"),
+        ("tolerance_share", "<f8"),
         ("freezing", "?"),
         ("learn", "?"),
         ("wary", "?"),  # learn nothing from an indicator that seems to be drifting
         ("since_event", "<i8"),  # records since the last event of an open episode, else 0
+        ("unseen_db", "<f8"),  # how much cleaner or noisier the record is than those learnt; `judge` sets it
     ]
 )

@@ -117,11 +117,11 @@ class Detector:
         state.early.append(levels + np.arcsin(record.reflection).astype("<f4").tobytes())
         if len(state.early) < min(self.settings.baseline_records, _MOST_EARLY_RECORDS):
             return
-        reference, modes, channels = learn_baseline([_early_record(packed) for packed in state.early])
+        reference, modes, channels, spots = learn_baseline([_early_record(packed) for packed in state.early])
         # The baseline's mean lies half its length in the past, and the season has moved since.
         unsure_percent = _HALF_SEASON_PERCENT_PER_RECORD * len(state.early)
         progress = Progress(len(state.early), reference.temperature_c, unsure_percent)
-        state.watch, state.early = Watch(reference, modes, channels, progress=progress), []
+        state.watch, state.early = Watch(reference, modes, channels, spots, progress=progress), []
 
     def _days_since_last(self, record: Observation) -> float:
         if record.time_s is None or self._state.last_time_s is None:

@@ -8,16 +8,17 @@ from numpy.typing import NDArray
 
 from spanwatch.detection import indicators as at
 from spanwatch.detection.baseline import Reference
-from spanwatch.detection.channel import HISTORY, HISTORY_STEPS_PER_TOLERANCE
+from spanwatch.detection.channel import EVIDENCE, HISTORY, HISTORY_STEPS_PER_TOLERANCE, MEAN, Spots
 from spanwatch.detection.events import SEVERITIES
 from spanwatch.detection.indicators import Floats, Spectrum
 from spanwatch.detection.reasons import Reason
 
 _SUPPORTING_SCORE = 0.5
-_SEVERITY_PERCENT, _SEVERITY_DB = (2.5, 6.0), (6.0, 15.0)
+_SEVERITY_PERCENT, _SEVERITY_DB = (2.5, 6.0), (5.0, 11.0)
 _NEW_MODE_PROMINENCE_DB, _NEW_MODE_DISTANCE = 4.0, 0.08
 _LOOSE_LOSS_DB = _WEAK_LOSS_DB = 10.0
 _DECK_ANGLE = 0.06
+_BAND_OF_PEAK = at.BANDS.start + (at.BAND_ANGLES[: len(at.PEAKS)] / math.pi * len(at.BANDS)).astype(int)
 _ONSET_AGES = np.arange(1, 3 * HISTORY)
 _SINCE_ONSET = _ONSET_AGES[:, None] - np.arange(HISTORY)[::-1] + 1
 _RAMPS, _STEPS = _SINCE_ONSET.clip(0).astype(float), (_SINCE_ONSET > 0).astype(float)[: HISTORY // 2]
@@ -40,6 +41,7 @@ class Scene:
 
     channels: NDArray[np.void]
     modes: NDArray[np.void]
+    spots: Spots
     reference: Reference
     spectrum: Spectrum
     scores: Floats
@@ -66,7 +68,10 @@ def diagnose(scene: Scene) -> Finding:
         scene.scores[at.PITCH] = math.inf
         supported[: at.PITCH] = False
     channel, reason = (
-        _new_mode(scene, supported, recent) or _shift(scene, supported, recent) or _strongest(scene, recent)
+        _new_mode(scene, supported, recent)
+        or _shift(scene, supported, recent)
+        or _faint_peak(scene)
+        or _strongest(scene, recent)
     )
     history = scene.histories[channel] - scene.channels["settled"][channel]
     # An escalation is dated within its episode, from the level at which the last event left the joint.
@@ -76,11 +81,17 @@ def diagnose(scene: Scene) -> Finding:
     if fault := _sensor_fault(scene, reason):
         return Finding("sensor", Reason(fault), "low", age, channel)
     shifts = np.abs(recent * supported)[: at.COMMON_SHIFT + 1]
-    rises = (recent * supported)[
-        [*at.PEAKS, at.HIGH_SHARE, channel if channel > at.COMMON_SHIFT else at.HIGH_SHARE]
-    ]
-    grade = max(np.searchsorted(_SEVERITY_PERCENT, shifts.max()), np.searchsorted(_SEVERITY_DB, rises.max()))
+    rise_db = max(
+        rises_db(recent)[supported[at.PEAKS] | supported[_BAND_OF_PEAK]].max(initial=0),
+        (recent * supported)[[at.HIGH_SHARE, channel if channel > at.COMMON_SHIFT else at.HIGH_SHARE]].max(),
+    )
+    grade = max(np.searchsorted(_SEVERITY_PERCENT, shifts.max()), np.searchsorted(_SEVERITY_DB, rise_db))
     return Finding("abrupt" if abrupt else "gradual", reason, SEVERITIES[grade], age, channel)
+
+
+def rises_db(departures: Floats) -> Floats:
+    """How far each narrow band has risen: above its surroundings, and with them."""
+    return departures[at.PEAKS] + departures[_BAND_OF_PEAK]
 
 
 def _onset(history: Floats) -> tuple[bool, int]:
@@ -111,6 +122,17 @@ def _new_mode(scene: Scene, supported: NDArray[np.bool_], recent: Floats) -> tup
     return channel, Reason(
         "new-mode", {"frequency_hz": at.hertz(angle, scene.rate_hz), "decibels": float(rise_db)}
     )
+
+
+def _faint_peak(scene: Scene) -> tuple[int, Reason] | None:
+    """A peak that has persisted at one spot, though it is too low today to stand out by itself."""
+    spot = int(scene.spots[EVIDENCE].argmax())
+    channel = at.PEAKS.start + spot * len(at.PEAKS) // at.SPOTS
+    rise_db = float(at.SPOT_WEIGHTS[spot] @ scene.spectrum.levels_db - scene.spots[MEAN, spot])
+    if channel != scene.scores.argmax() or scene.spots[EVIDENCE, spot] == 0 or rise_db <= 0:
+        return None
+    frequency_hz = at.hertz(at.SPOT_ANGLES[spot], scene.rate_hz)
+    return channel, Reason("band-rose", {"frequency_hz": frequency_hz, "decibels": rise_db})
 
 
 def _shift(scene: Scene, supported: NDArray[np.bool_], recent: Floats) -> tuple[int, Reason] | None:
@@ -185,7 +207,10 @@ def _is_loose(scene: Scene) -> bool:
     if strongest > 1.15 * known[0] or (strangers > known[0] * (1.15 if len(known) > 1 else 0.5)).any():
         return False
     losses_db = levels_db - [spectrum.level_near(angle) for angle in known]
-    loss_db = np.median(losses_db[len(known) // 2 :])
+    # A faint mode sinks into the noise after a few decibels, and is then as lost as the most weakened.
+    standing = at.ANGLES[at.find_peaks(spectrum.levels_db, _NEW_MODE_PROMINENCE_DB)]
+    gone = (np.abs(standing[:, None] / known - 1) > 2 * _NEW_MODE_DISTANCE).all(axis=0)
+    loss_db = np.median(np.where(gone, losses_db.max(), losses_db)[len(known) // 2 :])
     # A sensor that rocks adds a slow swing of its own, which drowns the modes without harming them.
     rocks = strongest < 0.4 * min(known[0], reference.strongest_angle) and loss_db >= _LOOSE_LOSS_DB / 2
     return bool(loss_db >= _LOOSE_LOSS_DB or rocks)

@@ -5,22 +5,14 @@ Each is a pure function of stored values, so the order in which records were del
 
 import math
 import statistics
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TypeVar
-
-import numpy as np
+from collections.abc import Iterable, Sequence
 
 from spanwatch.detection.events import SECONDS_PER_DAY, Event
-from spanwatch.detection.health import fault_of
-from spanwatch.detection.indicators import ANGLES, Spectrum, find_peaks, hertz
 from spanwatch.detection.reasons import Reason
 from spanwatch.detection.settings import Settings
-from spanwatch.vibration import Observation
 
-Key = TypeVar("Key")
 Trace = Sequence[tuple[float, float | None, float | None]]
 BRIDGE_WIDE_MARGIN_S = 10 * SECONDS_PER_DAY
-PEER_RECORDS = 10
 _SAME_TIME_S = 3.5 * SECONDS_PER_DAY
 _STIRRED_SCORE = 0.8
 _LEAST_SHIFT_PERCENT = 0.7
@@ -29,11 +21,6 @@ _LEAST_SHARED_PERCENT = 0.6
 _ALIKE_RATIO = 3.0
 # One joint in five may be too noisy to show a change that it shares.
 _SHARED_BY = 0.8
-_LEAST_PEERS = 2
-_HIGH_SHARE_RATIO, _LEAST_HIGH_SHARE = 4.5, 0.02
-# Sound joints differ more in their strongest mode than they do above 1 kHz.
-_LONE_STRONGEST_DB, _LONE_HIGH_DB, _HIGH_PEAK_DB = 12.5, 9.0, 5.0
-_HIGH_ANGLE = math.pi / 2
 
 
 def is_bridge_wide(onset_time_s: float, time_s: float, own: Trace, neighbours: Iterable[Trace]) -> bool:
@@ -83,47 +70,6 @@ def _change(rows: Trace, onset_time_s: float, time_s: float) -> tuple[bool, floa
 
 def _median(values: Iterable[float | None]) -> float:
     return statistics.median([value for value in values if value is not None] or [0.0])
-
-
-def unlike_peers(joints: Mapping[Key, Sequence[Observation]]) -> dict[Key, Reason]:
-    """Joints that look damaged beside others of their type, by the first `PEER_RECORDS` usable records.
-
-    The signs are those of Kanagawa's 2012 thesis: much energy above 1 kHz, or one peak that dominates.
-    Each joint is held against its sounder-looking peers, since several may be damaged.
-    """
-    usable = {
-        key: [item for item in items if fault_of(item) is None][:PEER_RECORDS]
-        for key, items in joints.items()
-    }
-    usable = {key: items for key, items in usable.items() if len(items) == PEER_RECORDS}
-    if len(usable) <= _LEAST_PEERS:
-        return {}
-    shares = {key: _median(item.high_band_share for item in items) for key, items in usable.items()}
-    spectra = {key: [Spectrum.of(item) for item in items] for key, items in usable.items()}
-    found = {}
-    for key, own in spectra.items():
-        peers = [peer for peer in usable if peer != key]
-        usual_share = float(np.quantile([shares[peer] for peer in peers], 0.4))
-        typical_db = np.median([one.levels_db for one in own], axis=0)
-        high_peaks = [angle for angle in ANGLES[find_peaks(typical_db, _HIGH_PEAK_DB)] if angle > _HIGH_ANGLE]
-        strongest = ANGLES[typical_db.argmax()]
-        if shares[key] > _HIGH_SHARE_RATIO * usual_share and (shares[key] > _LEAST_HIGH_SHARE or high_peaks):
-            found[key] = Reason(
-                "unlike-peers", {"percent": 100 * shares[key], "peer_percent": 100 * usual_share}
-            )
-            continue
-        for angle in (strongest, *high_peaks):
-            levels_db = {
-                joint: _median(one.level_near(angle, 0.18) for one in spectra[joint]) for joint in usable
-            }
-            if levels_db[key] - _median(levels_db[peer] for peer in peers) > (
-                _LONE_HIGH_DB if angle > _HIGH_ANGLE else _LONE_STRONGEST_DB
-            ):
-                found[key] = Reason(
-                    "peak-unlike-peers", {"frequency_hz": hertz(angle, usable[key][0].rate_hz)}
-                )
-                break
-    return found
 
 
 def silence(last_record_s: float, now_s: float, settings: Settings | None = None) -> Event | None:

@@ -16,6 +16,7 @@ Floats = NDArray[np.float64]
 MOST_MODES = 6
 POINTS = 257
 _PEAK_BANDS, _BROAD_BANDS = 32, 6
+SPOTS = 2 * _PEAK_BANDS
 
 # Places in the vector of indicators.
 FREQUENCIES = range(MOST_MODES)
@@ -41,14 +42,17 @@ def _smoother(centres: Floats, width: float) -> Floats:
     return weights / weights.sum(axis=1, keepdims=True)
 
 
-# A peak band is the level at a frequency less the level around it, which vehicles hardly change.
-_peak_centres, _peak_spacing = BAND_ANGLES[:_PEAK_BANDS], math.pi / _PEAK_BANDS
+def _heights(centres: Floats) -> Floats:
+    """Weights for the level at each frequency less the level around it, which vehicles hardly change."""
+    spacing = math.pi / _PEAK_BANDS
+    return _smoother(centres, 0.4 * spacing) - _smoother(centres, 2 * spacing)
+
+
 BAND_WEIGHTS = np.vstack(
-    [
-        _smoother(_peak_centres, 0.4 * _peak_spacing) - _smoother(_peak_centres, 2 * _peak_spacing),
-        _smoother(BAND_ANGLES[_PEAK_BANDS:], 0.4 * math.pi / _BROAD_BANDS),
-    ]
+    [_heights(BAND_ANGLES[:_PEAK_BANDS]), _smoother(BAND_ANGLES[_PEAK_BANDS:], 0.4 * math.pi / _BROAD_BANDS)]
 )
+SPOT_ANGLES = (np.arange(SPOTS) + 0.5) * math.pi / SPOTS
+SPOT_WEIGHTS = _heights(SPOT_ANGLES)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,13 +106,14 @@ def measure(spectrum: Spectrum, modes: NDArray[np.void], tonal: bool = False) ->
 def find_peaks(levels_db: Floats, least_prominence_db: float) -> NDArray[np.intp]:
     """Grid points of the peaks that stand this far above the ground on both sides."""
     inner = levels_db[1:-1]
-    found = []
-    for top in np.flatnonzero((inner > levels_db[:-2]) & (inner >= levels_db[2:])) + 1:
-        higher = np.flatnonzero(levels_db > levels_db[top])
-        left, right = higher[higher < top].max(initial=0), higher[higher > top].min(initial=POINTS)
-        if levels_db[top] - max(levels_db[left:top].min(), levels_db[top:right].min()) >= least_prominence_db:
-            found.append(top)
-    return np.array(found, dtype=np.intp)
+    tops = np.flatnonzero((inner > levels_db[:-2]) & (inner >= levels_db[2:])) + 1
+    return np.array([top for top in tops if prominence_db(levels_db, top) >= least_prominence_db], np.intp)
+
+
+def prominence_db(levels_db: Floats, top: int) -> float:
+    higher = np.flatnonzero(levels_db > levels_db[top])
+    left, right = higher[higher < top].max(initial=0), higher[higher > top].min(initial=POINTS)
+    return float(levels_db[top] - max(levels_db[left:top].min(), levels_db[top:right].min()))
 
 
 def hertz(angle: float, rate_hz: float) -> float:

@@ -24,6 +24,8 @@ _MOST_STEPS = 12
 _LARGEST_REFLECTION = 1 - 1e-12
 _WIDEST_OVER_USUAL = 6.0
 _NARROWEST_WIDTH = 5e-4
+# Some vehicles ring a neighbouring mode harder, so the nearer of two peaks is favoured.
+_DB_PER_PERCENT_AWAY = 1.0
 _SKIRT_POINTS = 8
 _LEAST_POWER = 1e-5
 
@@ -107,11 +109,14 @@ def track_modes(
     spacing = math.pi / last
     _autocorrelate(reflection, work)
     for index in range(len(modes)):
-        mode, top = modes[index], -1
+        mode, top, best_db = modes[index], -1, -math.inf
         for point in range(max(int(mode["low"] / spacing), 1), min(int(mode["high"] / spacing) + 2, last)):
             is_peak = levels_db[point - 1] < levels_db[point] >= levels_db[point + 1]
-            if is_peak and (top < 0 or levels_db[point] > levels_db[top]):
-                top = point
+            merit_db = levels_db[point] - _DB_PER_PERCENT_AWAY * abs(
+                100 * point * spacing / mode["angle"] - 100
+            )
+            if is_peak and merit_db > best_db:
+                top, best_db = point, merit_db
         angle, width = _climb(work[0], top * spacing) if top > 0 else (math.nan, math.nan)
         found = mode["low"] < angle < mode["high"] and width < _WIDEST_OVER_USUAL * mode["width"] + spacing
         # A mode that has vanished has no frequency, but its loss of power is evidence.

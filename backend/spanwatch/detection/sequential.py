@@ -11,12 +11,17 @@ import numpy as np
 from numba import njit
 from numpy.typing import NDArray
 
-from spanwatch.detection.channel import HISTORY, HISTORY_STEPS_PER_TOLERANCE, LOST_MODE_VARIANCE, TERMS
+from spanwatch.detection.channel import (
+    HISTORY,
+    HISTORY_STEPS_PER_TOLERANCE,
+    LOST_MODE_VARIANCE,
+    TERMS,
+    Records,
+)
 from spanwatch.detection.indicators import COMMON_SHIFT, HIGH_SHARE, PEAKS
 from spanwatch.detection.modes import inner
 
 Floats = NDArray[np.float64]
-Records = NDArray[np.void]
 _PERCENT_PER_C = 0.1
 _PERCENT_PER_LEAN_DB = 0.15
 _PRIOR_RECORDS = 3.0
@@ -112,10 +117,11 @@ def _weigh(
 ) -> None:
     """Add one departure to a channel's evidence of a change and, during an episode, of a worse one."""
     evidence, threshold = channel["evidence"], today["threshold"]
+    share = 1.0 if trait["firm_tolerance"] else today["tolerance_share"]
     for side in range(2):
         most = trait["most_from_one_fall"] if side else trait["most_from_one_rise"]
-        excess = -departure - channel["fall_tolerance"] if side else departure - channel["tolerance"]
-        t = (excess - doubt) / deviation
+        tolerance = share * (channel["fall_tolerance"] if side else channel["tolerance"])
+        t = ((-departure if side else departure) - tolerance - doubt) / deviation
         evidence[2 * side] = _accumulate(evidence[2 * side], t, freedom, _STEP_SCORE, most, threshold)
         evidence[2 * side + 1] = _accumulate(
             evidence[2 * side + 1], t, freedom, _DRIFT_SCORE, _MOST_FOR_DRIFT, threshold
@@ -164,11 +170,10 @@ def _doubt(
     channel, coefficients, terms = channels[index], work[_COEFFICIENTS], work[_TERMS]
     doubt = _DOUBTED_SHARE * abs(coefficients[1]) * _unseen(channel["moments"], 1, terms[1], 1.5)
     doubt += channel["per_percent"] * today["unsure_percent"]
-    unseen_db = _unseen(channels[HIGH_SHARE]["moments"], 3, today["residual_db"], 2.5)
     if index < COMMON_SHIFT:
-        doubt += _PERCENT_PER_UNSEEN_DB * unseen_db
+        doubt += _PERCENT_PER_UNSEEN_DB * today["unseen_db"]
     elif not trait["by_amplitude"]:
-        doubt += _DOUBT_PER_UNSEEN_DB * unseen_db
+        doubt += _DOUBT_PER_UNSEEN_DB * today["unseen_db"]
     if today["freezing"]:
         # Ice stiffens a joint suddenly and by an amount that no slope foretells.
         stiffening = departure if index < COMMON_SHIFT else 2 * channels[COMMON_SHIFT]["latest"]
@@ -205,9 +210,7 @@ def _judge_one(
         _follow_season(channel, trait, today)
 
     bound = _OUTLIER_DEVIATIONS * deviation
-    drifting = _is_drifting(channel, doubt) or (
-        index < COMMON_SHIFT and channels[COMMON_SHIFT]["drifting"] > 0
-    )
+    drifting = _is_drifting(channel, doubt) or (index < COMMON_SHIFT and channels[COMMON_SHIFT]["drifting"])
     if (
         today["learn"]
         and not (today["wary"] and drifting)
@@ -261,6 +264,7 @@ def judge(
 ) -> None:
     """Take one record into every channel. The rows of `out` get departure, evidence and worsening."""
     today = conditions[0]
+    today["unseen_db"] = _unseen(channels[HIGH_SHARE]["moments"], 3, today["residual_db"], 2.5)
     _blur_if_rippled(channels, measured)
     weights = full_weights = departures = doubts = fit_variances = 0.0
     for index in range(len(channels)):

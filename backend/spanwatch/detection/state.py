@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 
 from spanwatch.detection.baseline import Reference
-from spanwatch.detection.channel import CHANNEL
+from spanwatch.detection.channel import CHANNEL, SPOT_ROWS
 from spanwatch.detection.health import Spell
-from spanwatch.detection.indicators import COUNT, MODE
+from spanwatch.detection.indicators import COUNT, MODE, SPOTS
 from spanwatch.detection.plain_rule import AicSteps
 from spanwatch.detection.watch import Progress, Watch
 from spanwatch.errors import InputError
@@ -51,7 +51,8 @@ class State:
 
 def pack(state: State) -> bytes:
     watch = state.watch
-    blocks = [state.recent, *([watch.modes.tobytes(), watch.channels.tobytes()] if watch else state.early)]
+    learnt = [part.tobytes() for part in (watch.modes, watch.channels, watch.spots)] if watch else state.early
+    blocks = [state.recent, *learnt]
     counters = {
         "position": [state.index, state.last_time_s, state.rate_hz],
         "aic_steps": _values(state.aic_steps),
@@ -92,7 +93,8 @@ def unpack(data: bytes) -> State:
         np.frombuffer(bytearray(blocks[1]), MODE),
         np.frombuffer(bytearray(blocks[2]), CHANNEL, COUNT),
     )
-    state.watch = Watch(Reference(*reference), modes, channels, progress=Progress(*progress))
+    spots = np.frombuffer(bytearray(blocks[3]), "<f4").reshape(SPOT_ROWS, SPOTS)
+    state.watch = Watch(Reference(*reference), modes, channels, spots, progress=Progress(*progress))
     return state
 
 

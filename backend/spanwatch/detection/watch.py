@@ -8,14 +8,22 @@ from numpy.typing import NDArray
 
 from spanwatch.detection import indicators as at
 from spanwatch.detection.baseline import Reference, frost_c
-from spanwatch.detection.channel import CONDITIONS, HISTORY_STEPS_PER_TOLERANCE, LOST_MODE_VARIANCE, TERMS
-from spanwatch.detection.diagnosis import Finding, Scene, diagnose
+from spanwatch.detection.calibration import calibrate
+from spanwatch.detection.channel import (
+    CONDITIONS,
+    EVIDENCE,
+    HISTORY,
+    HISTORY_STEPS_PER_TOLERANCE,
+    LOST_MODE_VARIANCE,
+    TERMS,
+    Spots,
+)
+from spanwatch.detection.diagnosis import Finding, Scene, diagnose, rises_db
 from spanwatch.detection.indicators import Floats, Spectrum
 from spanwatch.detection.kinds import TRAITS
 from spanwatch.detection.settings import Settings
 from spanwatch.vibration import Observation
 
-_RECORDS_PER_YEAR = 365
 _LEARNT_RECORDS = 400
 _CALM_RECORDS_TO_END = 14
 _SEASON_PER_SCATTER = 0.1
@@ -24,8 +32,9 @@ _MOST_UNSURE_PERCENT = 5.0
 _UNSURE_DECAY = 0.85
 _UNKNOWN_WEATHER_PERCENT = 0.6
 _LOST_MODE_DB = 8.0
-_RATTLE_RECORDS, _RATTLE_RISE_DB = 12, 3.0
+_GROWTH_RECORDS, _MARKED_GROWTH_DB, _GROWTH_ERRORS = 10, 2.0, 2.5
 _NOISE_ONLY_DB, _RINGING_DB = 3.0, 5.0
+_WHITE_DB, _COLOURED_DB = -1.5, -9.0
 
 
 @dataclass(frozen=True)
@@ -49,6 +58,7 @@ class Progress:
     calm: int = 0
     trigger: int = 0
     loose: bool = False
+    risen_db: float = 0.0
 
 
 @dataclass(eq=False)
@@ -56,18 +66,24 @@ class Watch:
     reference: Reference
     modes: NDArray[np.void]
     channels: NDArray[np.void]
+    spots: Spots
     progress: Progress = field(kw_only=True)
 
     def hears_only_noise(self, values: Floats) -> bool:
         """Whether a joint that used to ring shows no peak at all, as when its sensor has fallen off."""
-        reference = self.reference
-        rang = reference.prominence_db > _RINGING_DB and values[at.RESIDUAL] > reference.residual_db / 2
-        return rang and values[at.PEAKS.start : at.PEAKS.stop].max() < _NOISE_ONLY_DB
+        usual_db, residual_db = self.reference.residual_db, values[at.RESIDUAL]
+        rang = self.reference.prominence_db > _RINGING_DB
+        if residual_db <= usual_db / (2 if rang else 4) or not (rang or usual_db < _COLOURED_DB):
+            return False
+        # Spikes in a record make it white, but leave ripples as high as a faint mode.
+        white = usual_db < _COLOURED_DB and residual_db > _WHITE_DB
+        return white or values[at.PEAKS.start : at.PEAKS.stop].max() < _NOISE_ONLY_DB
 
     def judge(
         self, record: Observation, spectrum: Spectrum, measured: Floats, days: float, settings: Settings
     ) -> Verdict:
         """Take in a record made `days` after the last."""
+        from spanwatch.detection.new_peaks import scan
         from spanwatch.detection.sequential import WORK_ROWS, judge
 
         progress = self.progress
@@ -76,6 +92,8 @@ class Watch:
         out = np.zeros((3, at.COUNT))
         departures, scores, worsenings = out[0], out[1], out[2]
         judge(self.channels, TRAITS, measured, conditions, out, np.zeros((WORK_ROWS, TERMS + 1)))
+        heights_db = at.SPOT_WEIGHTS @ spectrum.levels_db
+        scan(self.spots, heights_db, measured[0], self.channels, conditions, progress.learnt, scores)
         progress.learnt += progress.since_event == 0
         shift = (
             None
@@ -83,7 +101,7 @@ class Watch:
             else float(departures[at.COMMON_SHIFT])
         )
         if declared_healthy:
-            self.channels["evidence"] = 0
+            self.channels["evidence"] = self.spots[EVIDENCE] = 0
             return Verdict(0.0, shift)
         weak = False
         if not self.reference.steady:
@@ -95,8 +113,7 @@ class Watch:
             finding = self._open(record, spectrum, scores, weak) if score >= 1 else None
             return Verdict(score, shift, finding, weak=weak)
         progress.since_event += 1
-        if self._rattle_has_grown():
-            worsenings[at.HIGH_SHARE] = 1
+        self._mark_growth(worsenings)
         if worsenings.max() >= 1 and not progress.loose:
             return Verdict(score, shift, self._open(record, spectrum, worsenings, weak), weak=weak)
         return Verdict(score, shift, recovered=self._recover(score), weak=weak)
@@ -131,11 +148,12 @@ class Watch:
             spectrum.residual_db - reference.residual_db,
             unsure_percent,
             season_per_day,
-            evidence_needed(settings),
+            *calibrate(settings),
             frost_c(record.temperature_c) > 1 if record.temperature_c is not None else False,
             learn and progress.learnt < max(_LEARNT_RECORDS, settings.baseline_records),
             progress.learnt >= settings.baseline_records,
             progress.since_event,
+            0.0,
         )
         return np.array([row], dtype=CONDITIONS)
 
@@ -143,6 +161,7 @@ class Watch:
         scene = Scene(
             self.channels,
             self.modes,
+            self.spots,
             self.reference,
             spectrum,
             scores,
@@ -163,14 +182,21 @@ class Watch:
         progress.loose = finding.kind == "sensor"
         return finding
 
-    def _rattle_has_grown(self) -> bool:
+    def _mark_growth(self, worsenings: Floats) -> None:
         """A broad rattle lifts its own surroundings, so it grows too little for any one band's test."""
-        if self.progress.since_event < 2 * _RATTLE_RECORDS:
-            return False
-        broad = self.channels[at.HIGH_SHARE : at.RESIDUAL + 1]
-        levels_db = broad["history"][:, -_RATTLE_RECORDS:].mean(axis=1) * broad["tolerance"]
-        rises_db = levels_db / HISTORY_STEPS_PER_TOLERANCE - broad["settled"].clip(min=0)
-        return bool(rises_db.min() >= _RATTLE_RISE_DB)
+        progress = self.progress
+        if progress.since_event < _GROWTH_RECORDS:
+            return
+        steps_db = self.channels["tolerance"][:, None] / HISTORY_STEPS_PER_TOLERANCE
+        recent_db = rises_db(self.channels["history"][:, -min(progress.since_event, HISTORY) :] * steps_db)
+        levels_db = recent_db[:, -_GROWTH_RECORDS:].mean(axis=1)
+        band = int(levels_db.argmax())
+        # From successive differences, which the growth itself hardly enlarges.
+        error_db = math.sqrt(np.mean(np.diff(recent_db[band]) ** 2) / _GROWTH_RECORDS)
+        if progress.since_event == _GROWTH_RECORDS:
+            progress.risen_db = round(float(levels_db[band]), 2)
+        elif levels_db[band] - progress.risen_db >= _MARKED_GROWTH_DB + _GROWTH_ERRORS * error_db:
+            worsenings[at.PEAKS.start + band] = 1
 
     def _recover(self, score: float) -> bool:
         progress = self.progress
@@ -190,11 +216,3 @@ class Watch:
             self.channels[name] = 0
         progress.since_event, progress.loose = 0, False
         return True
-
-
-def evidence_needed(settings: Settings) -> float:
-    """A CUSUM of log-likelihood ratios passes h at most once in exp(h) records; indicators share the rate.
-
-    Each indicator's four sums count as one, since the tolerances remove far more alarms than that adds.
-    """
-    return settings.threshold or math.log(at.COUNT * _RECORDS_PER_YEAR / settings.false_alarms_per_year)

@@ -17,7 +17,7 @@ SCORED_COLUMNS = (
     *("delta_aic", "delta_aic_threshold", "score", "threshold", "shift_percent"),
 )
 _UNSCORED = dict.fromkeys(SCORED_COLUMNS)
-_VERSION = 1
+_VERSION = 2  # Raise it whenever the detector changes, so that stored records are scored anew.
 _HEADER = struct.Struct(">BIiiiI")  # version, settings, epoch, sequence, baseline, usable records
 _FAULT_FLAGS = (
     (wire.SENSOR_ERROR, "sensor-error"),
