@@ -110,7 +110,11 @@ def _forecast(row: sa.Row, limit: int | None, repair_years: list[float], now: fl
     leaving = np.nan_to_num(rates)
     generator = np.diag(leaving, 1) - np.diag(np.append(leaving, 0))
     known = state > len(rates) or not np.isnan(rates[state - 1])
-    chances = expm(generator * (np.array(years) - start)[:, None, None])[:, state - 1].clip(0, 1)
+    # Only the first step is not a whole year, and each `expm` may wait for the linear algebra's threads.
+    rows, yearly = [np.eye(len(generator))[state - 1]], expm(generator)
+    for step_years in np.diff(years):
+        rows.append(rows[-1] @ (yearly if math.isclose(step_years, 1) else expm(generator * step_years)))
+    chances = np.array(rows).clip(0, 1)
     life = float((1 / rates[state - 1 : limit - 1]).sum())
     return Forecast(
         fit_id=row.id,

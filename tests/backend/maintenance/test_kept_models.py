@@ -84,10 +84,10 @@ def test_an_assets_forecast_is_the_models_own(workplace):
     fit = plan_joints(workplace.store).fits.load(1)
     rated = fit.assets[fit.assets["state"] == 2].head(1)
     forecast = read_condition(workplace.store, rated["asset"].item()).forecast
-    predicted = fit.predict(rated, forecast.years[8] - forecast.from_year)
-    assert forecast.probabilities[8] == pytest.approx(
-        predicted.filter(like="p_state").iloc[0].tolist(), abs=1e-6
-    )
+    assert len(forecast.years) > 30
+    for year, chances in zip(forecast.years, forecast.probabilities, strict=True):
+        predicted = fit.predict(rated, year - forecast.from_year)
+        assert chances == pytest.approx(predicted.filter(like="p_state").iloc[0].tolist(), abs=1e-6)
     assert forecast.limit_year - rated["year"].item() == pytest.approx(predicted["remaining_years"].item())
 
 
