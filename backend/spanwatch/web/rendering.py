@@ -10,6 +10,7 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, PrefixLoader, StrictUndefined
 from markupsafe import Markup
 
+from spanwatch.phrases.topics import is_about
 from spanwatch.web import limits
 from spanwatch.web.locale import LANGUAGES
 from spanwatch.web.paths import asset_path, url, url_segment
@@ -33,6 +34,7 @@ def environment() -> Environment:
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     templates.filters |= {"attributes": _attributes, "segment": url_segment, "unbroken": _unbroken}
+    templates.tests["about"] = is_about
     templates.globals |= {
         "asset_path": asset_path,
         "languages": LANGUAGES,

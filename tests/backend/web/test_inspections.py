@@ -256,3 +256,8 @@ def test_the_panels_of_a_span_add_up_to_its_outlook(fitted):
         worst["expected_state"]
     )
     assert client.get("/rankings/panels?span=nowhere").status_code == 404
+
+
+def test_a_ranking_does_not_fold_away_that_its_model_has_not_converged(fitted):
+    page = fitted.browser("viewer").get("/rankings", params={"model": fitted.fit_ids["hierarchical"]}).text
+    assert "The sampler has not converged" in re.sub(r"(?s)<details.*?</details>", "", page)

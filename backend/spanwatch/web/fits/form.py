@@ -61,6 +61,8 @@ def choices_in_words(visit: Visit, options: FitOptions) -> list[tuple[str, str]]
     def said(name: str, value: Any) -> str:
         if name in _CODE_NAMES:
             return visit.locale.name(_CODE_NAMES[name], value)
+        if name == "signs" and set(value.values()) == {"any"}:
+            return visit.t("fits.sign_any")
         if name.endswith("_fit"):
             return visit.t("condition_of.model", id=value)
         return group_name(visit, value) if name.endswith("group") else words(value)

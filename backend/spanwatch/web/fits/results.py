@@ -55,6 +55,7 @@ _CHART_MEANINGS = {
     "Posterior of the expected life, with its 90 % interval": "posterior",
     "Distribution of one asset's life": "single_life",
 }
+_CODED_FACTS = {"Variant": "spatial_variant", "Correction for loss": "sample_loss"}
 # Said by a finding.
 _SAID_ELSEWHERE = ("Dropped", "Rows fitted", "Converged", "Contagion", "Form")
 
@@ -93,7 +94,7 @@ def results(visit: Visit, fit: "Fit") -> Results:
 
     say = Speaker(visit)
     facts = [
-        (say(caption), say(_cell(visit, value)), _meaning(visit, caption))
+        (say(caption), _fact(visit, caption, value), _meaning(visit, caption))
         for caption, value in fit.facts().items()
         if not caption.startswith(_SAID_ELSEWHERE)
     ]
@@ -146,6 +147,12 @@ def _findings(visit: Visit, fit: "Fit") -> list[Finding]:
         found.append(Finding(t("finding.sampling"), t(key), t(f"{key}_detail"), not fit.converged))
     dropped = t("finding.dropped", count=sum(fit.dropped.values()))
     return [*found, Finding(t("finding.used"), number(fit.used), dropped)]
+
+
+def _fact(visit: Visit, caption: str, value: Any) -> str:
+    if caption in _CODED_FACTS:
+        return visit.locale.name(_CODED_FACTS[caption], value)
+    return Speaker(visit)(_cell(visit, value))
 
 
 def _meaning(visit: Visit, caption: str) -> str:

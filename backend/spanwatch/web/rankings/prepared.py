@@ -93,4 +93,5 @@ def _order_chart(ranking: "Ranking", say: Wording) -> Chart | None:
     with_life = ranking.table[ranking.table["remaining_years"] > 0]
     if with_life.empty:
         return None
-    return page_chart(remaining_life_chart(replace(ranking, table=with_life), say, _BARS))
+    bars = remaining_life_chart(replace(ranking, table=with_life), say, _BARS)
+    return page_chart(bars.update_traces(textposition="auto"))
