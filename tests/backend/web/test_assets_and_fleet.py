@@ -12,6 +12,7 @@ from spanwatch.store.web_tables import notice_targets
 from spanwatch.vibration import ar_coefficients
 from spanwatch_wire import commands
 from tests.support.backend import ONSET_DAY, collect, deliver, measured, orders
+from tests.support.maintenance import sheets
 from tests.support.workplace import TODAY, words
 
 
@@ -170,3 +171,9 @@ def test_a_repair_on_an_earlier_day_counts_from_the_end_of_that_day(workplace, e
         note["text"] for note in chart(engineer.get("/assets/J1"), "aic")["layout"]["annotations"]
     ]
     assert "0 of 20 records" in words(engineer.submit("/assets/J2/baselines", day="2025-08-24"))
+
+
+def test_the_workbook_of_records_words_each_status(engineer):
+    export = engineer.get("/assets/J1/records.xlsx", headers={"Accept-Language": "ja"})
+    records, _ = sheets(export.content).values()
+    assert {record["状態"] for record in records} == {"基準", "判定済み"}

@@ -43,7 +43,14 @@ def export_records(visit: Viewer, asset_id: str) -> Response:
         *(f"records.{name}" for name in _NUMBERS),
     ]
     rows = [
-        [record.measured_at, record.received_at, record.status, *(getattr(record, name) for name in _NUMBERS)]
+        [
+            record.measured_at,
+            record.received_at,
+            visit.locale.name(
+                "records.status" if record.status in queries.USABLE else "reason", record.status
+            ),
+            *(getattr(record, name) for name in _NUMBERS),
+        ]
         for record in downloads.whole(api.list_records(visit, asset_id, downloads.EVERYTHING))
     ]
     return downloads.workbook(visit, "records", headers, rows)
