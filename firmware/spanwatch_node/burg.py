@@ -10,6 +10,8 @@ k = -2 sum(f b) / sum(f^2 + b^2) over the forward and backward errors, and A(z) 
 import math
 from array import array
 
+from spanwatch_wire.record import FADE_IN
+
 TYPE_CHECKING = False
 if TYPE_CHECKING:
     from collections.abc import Callable
@@ -64,7 +66,10 @@ def lagged_products(values: "array[int]", order: int) -> list[int]:
 
 
 class Sums:
-    """All that a fit needs of `count` samples. `head` and `tail` hold both ends, `tail` backwards."""
+    """What a fit needs of `count` samples, times `scale`. `head` and `tail` are the ends, `tail` backwards.
+
+    They are long integers, so they are changed in place: a board has no room for a second set.
+    """
 
     def __init__(self, products: list[int], head: list[int], tail: list[int], total: int, count: int) -> None:
         self.products = products
@@ -72,44 +77,51 @@ class Sums:
         self.tail = tail
         self.total = total
         self.count = count
+        self.scale = 1
 
     def fit(self) -> Model | None:
         """Remove the mean and fit. None for a constant or exactly repeating signal."""
-        centred = self._centred()
-        reflection, unpredicted = _recurse(centred.products, centred.head, centred.tail)
+        self._centre()
+        reflection, unpredicted = _recurse(self.products, self.head, self.tail)
         if unpredicted < _LEAST_UNPREDICTED:
             return None
-        mean_square = centred.products[0] / self.count**3
-        correlation = [product / centred.products[0] for product in centred.products]
+        mean_square = self.products[0] / (self.count * self.scale * self.scale)
+        correlation = [product / self.products[0] for product in self.products]
         variance = mean_square * (unpredicted / _ONE)
-        return Model([k / _ONE for k in reflection], mean_square, variance, correlation)
+        return Model(reflection, mean_square, variance, correlation)
 
-    def fit_faded_in(self, weights: tuple[int, ...]) -> list[float] | None:
-        """The reflection coefficients of silence and then the samples, rising by `weights` to the last."""
-        plain, full = self._centred(), weights[-1]
-        before = [value * full for value in plain.head]
-        head = [value * weight for value, weight in zip(plain.head, weights)] + before[len(weights) :]
-        products = [product * full * full for product in plain.products]
+    def fade_in(self) -> None:
+        """Become the sums of a silence and then the centred samples, rising by `FADE_IN`."""
+        self._centre()
+        products, head, tail = self.products, self.head, self.tail
+        weights, full = FADE_IN, FADE_IN[-1]
         for lag in range(len(products)):
+            products[lag] *= full * full
             for n in range(len(weights)):
-                products[lag] += head[n] * head[n + lag] - before[n] * before[n + lag]
-        silence = [0] * (len(products) - 1)
-        tail = [value * full for value in plain.tail]
-        faded = Sums(products, silence + head, tail, sum(head) - sum(before), self.count + len(silence))
-        faded = faded._centred()
-        reflection, unpredicted = _recurse(faded.products, faded.head, faded.tail)
-        return None if unpredicted < _LEAST_UNPREDICTED else [k / _ONE for k in reflection]
+                later = weights[n + lag] if n + lag < len(weights) else full
+                products[lag] += head[n] * head[n + lag] * (weights[n] * later - full * full)
+            tail[lag] *= full
+        for n in range(len(weights)):
+            self.total += head[n] * (weights[n] - full)
+        order = len(products) - 1
+        self.head = [0] * order + [head[0] * weights[0]]
+        self.count += order
+        self.scale *= full
 
-    def _centred(self) -> "Sums":
-        """Of count * value - total, which is an integer with a mean of exactly zero."""
-        count, total = self.count, self.total
-        products = []
+    def _centre(self) -> None:
+        """Turn each value into count * value - total, which is an integer with a mean of exactly zero."""
+        count, total, products = self.count, self.total, self.products
+        if total == 0:
+            return
         overlap = 2 * total
-        for lag, product in enumerate(self.products):
-            products.append(count * (count * product - total * overlap) + (count - lag) * total * total)
+        for lag in range(len(products)):
+            products[lag] = count * (count * products[lag] - total * overlap) + (count - lag) * total * total
             overlap -= self.head[lag] + self.tail[lag]
-        head = [count * value - total for value in self.head]
-        return Sums(products, head, [count * value - total for value in self.tail], 0, count)
+        for values in (self.head, self.tail):
+            for n in range(len(values)):
+                values[n] = count * values[n] - total
+        self.total = 0
+        self.scale *= count
 
 
 def sums(counts: "array[int]", order: int, products_of: "LaggedProducts" = lagged_products) -> Sums:
@@ -118,7 +130,7 @@ def sums(counts: "array[int]", order: int, products_of: "LaggedProducts" = lagge
     # Near zero, most products stay within a board's small integers. In place, for want of memory.
     _shift(counts, -level)
     try:
-        head = list(counts[: 2 * order])
+        head = [counts[n] for n in range(order + len(FADE_IN))]
         tail = [counts[len(counts) - 1 - n] for n in range(order + 1)]
         return Sums(products_of(counts, order), head, tail, sum(counts), len(counts))
     finally:
@@ -135,14 +147,16 @@ def _shift(counts: "array[int]", step: int) -> None:
         counts[n] += step
 
 
-def _recurse(products: list[int], head: list[int], tail: list[int]) -> tuple[list[int], int]:
-    """The reflection coefficients and the product of 1 - k^2, in fixed point. `tail` runs backwards."""
+def _recurse(products: list[int], head: list[int], tail: list[int]) -> tuple[list[float], int]:
+    """The reflection coefficients, and in fixed point the product of 1 - k^2. `tail` runs backwards."""
     order = len(products) - 1
-    polynomial = [_ONE]
-    gradient = [(2 * products[0] - head[0] * head[0] - tail[0] * tail[0]) << _BITS, 2 * products[1] << _BITS]
-    edge = [2 * products[1]]
-    reflection: list[int] = []
-    unpredicted = _ONE
+    # Made whole at the start: long integers soon leave the heap no gap in which a list could grow.
+    polynomial, gradient, edge = [0] * (order + 1), [0] * (order + 1), [0] * (order + 1)
+    reflection = [0.0] * order
+    polynomial[0] = unpredicted = _ONE
+    gradient[0] = (2 * products[0] - head[0] * head[0] - tail[0] * tail[0]) << _BITS
+    gradient[1] = 2 * products[1] << _BITS
+    edge[0] = 2 * products[1]
     for m in range(1, order + 1):
         cross = energy = 0
         for j in range(m):
@@ -151,16 +165,15 @@ def _recurse(products: list[int], head: list[int], tail: list[int]) -> tuple[lis
         if abs(cross) >= energy or unpredicted < _LEAST_UNPREDICTED:
             return reflection, 0
         k = (-cross << _BITS) // energy
-        reflection.append(k)
+        reflection[m - 1] = k / _ONE
         unpredicted = unpredicted * (_ONE - (k * k >> _BITS)) >> _BITS
         if m == order:
             break
-        polynomial.append(0)
-        _reflect(polynomial, k)
-        _reflect(gradient, k)
-        for j in range(m):
-            edge[j] -= head[j] * head[m] + tail[j] * tail[m]
-        edge.insert(0, 2 * products[m + 1])
+        _reflect(polynomial, m, k)
+        _reflect(gradient, m, k)
+        for j in range(m - 1, -1, -1):
+            edge[j + 1] = edge[j] - head[j] * head[m] - tail[j] * tail[m]
+        edge[0] = 2 * products[m + 1]
         forward = backward = newest = 0
         for j in range(m + 1):
             forward += head[m - j] * polynomial[j]
@@ -168,13 +181,12 @@ def _recurse(products: list[int], head: list[int], tail: list[int]) -> tuple[lis
             newest += edge[j] * polynomial[j]
         for j in range(m + 1):
             gradient[j] -= head[m - j] * forward + tail[m - j] * backward
-        gradient.append(newest)
+        gradient[m + 1] = newest
     return reflection, unpredicted
 
 
-def _reflect(values: list[int], k: int) -> None:
-    """Add k times the reversed list to the list."""
-    last = len(values) - 1
+def _reflect(values: list[int], last: int, k: int) -> None:
+    """To the values up to index `last`, add k times the same values reversed."""
     for j in range(last // 2 + 1):
         low, high = values[j], values[last - j]
         values[j] = low + (k * high >> _BITS)

@@ -40,9 +40,11 @@ def summarise(
     summary.aic = model.aic(len(counts), g_per_count)
     summary.peak_g = max(high * len(counts) - total, total - low * len(counts)) / len(counts) * g_per_count
     summary.rms_g = math.sqrt(model.mean_square) * g_per_count
-    is_blow = summary.peak_g > record.BLOW_CREST_FACTOR * summary.rms_g
-    summary.reflection = (sums.fit_faded_in(record.FADE_IN) if is_blow else None) or model.reflection
     summary.high_band_share = high_band_share(model.correlation)
+    summary.reflection = model.reflection
+    if summary.peak_g > record.BLOW_CREST_FACTOR * summary.rms_g:
+        sums.fade_in()
+        summary.reflection = (sums.fit() or model).reflection
     if summary.peak_g < min(_QUIET_PEAK_G, _NOISE_CREST_FACTOR * summary.rms_g):
         summary.flags |= record.NO_VEHICLE
     else:

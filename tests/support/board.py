@@ -12,6 +12,7 @@ from spanwatch_node.drivers.sx1262 import Sx1262
 from spanwatch_sim.devices.bench import run_on_models
 from spanwatch_sim.devices.rig import Bus, Rig
 from spanwatch_sim.nodes import run_micropython
+from spanwatch_sim.nodes.interpreter import HEAP_KB
 
 KEY = bytes(range(16))
 
@@ -49,7 +50,7 @@ def host_architecture():
     return build.architecture_of(int(run_micropython("import sys; print(sys.implementation._mpy)")))
 
 
-def on_board(folder, script, settings=None, native=True):
+def on_board(folder, script, settings=None, native=True, heap_kb=HEAP_KB):
     """Run `script` on a provisioned board, whose Rig is `rig`; give the value that it prints last."""
     for name, content in build.compile_firmware(host_architecture() if native else None).items():
         (folder / "lib" / name).parent.mkdir(parents=True, exist_ok=True)
@@ -62,5 +63,6 @@ config.save(config.changed({settings or {}!r}))
 setup.provision(7, {KEY!r}, duration_s=2)
 """
     run_on_models(setup, folder)
-    printed = run_on_models("from spanwatch_sim.devices.rig import fit\nrig = fit()\n" + script, folder)
+    script = "from spanwatch_sim.devices.rig import fit\nrig = fit()\n" + script
+    printed = run_on_models(script, folder, heap_kb)
     return ast.literal_eval(printed.splitlines()[-1])

@@ -238,3 +238,8 @@ print("\\n", (rig.boot(), log, rig.clock.now_us // 1000))
         (b"nobody", 2),
     ]
     assert ended_ms - log[-1][2] == pytest.approx(200, abs=5)
+
+
+def test_a_day_is_recorded_with_15_kb_of_the_heap_to_spare(tmp_path):
+    records = on_board(tmp_path, HELPERS + "boot_until(1.2 * 86400)\nprint(queued())", heap_kb=185)
+    assert [summary.flags for summary in decoded(records)] == [0, 0]
