@@ -1,6 +1,6 @@
 """False alarms and delays of the default detector beside three peers, on simulated joints.
 
-Usage: python benchmarks/detection.py [JOINTS]. The default, 210 joint-years, takes about five CPU-minutes.
+Usage: python benchmarks/detection.py [JOINTS]. The default, 210 joint-years, takes about 15 CPU-minutes.
 """
 
 import sys
@@ -14,6 +14,8 @@ from detection_data import (
     Life,
     joint_life,
     over_the_radio,
+    patient_joint_life,
+    random_joint_life,
     resonator_life,
     without_temperature,
 )
@@ -22,6 +24,13 @@ from detection_peers import DeltaAic, River, Ruptures, episodes, run_peer
 from spanwatch.detection import Detector, Settings
 
 PEERS = (DeltaAic(), River(), Ruptures())
+SETTINGS_PER_YEAR = (0.05, 0.1, 0.5, 2)
+# Name, maker, and joints as a share of the main run's.
+OTHER_WORLDS = (
+    ("Five minutes of traffic", patient_joint_life, 0.5),
+    ("Random types", random_joint_life, 1),
+    ("Second generator", resonator_life, 1),
+)
 
 
 def run_default(lives: list[Life], **options) -> tuple[int, np.ndarray]:
@@ -97,12 +106,18 @@ def main(joints: int = 210) -> None:
         rows = {peer.name: pool.submit(run_peer, peer, lives, false_alarms) for peer in PEERS}
         rows["Default, not quantised"] = unquantised
         rows["Default, no temperature"] = pool.submit(run_without_temperature, lives)
-        rows["Default, set to 0.5 a year"] = pool.submit(run_default, lives, false_alarms_per_year=0.5)
-        others = list(pool.map(resonator_life, range(joints * 2 // 7)))
-        rows[f"Default, second generator ({len(others)} years)"] = pool.submit(run_default, others)
-        rows["The same, no temperature"] = pool.submit(run_without_temperature, others)
+        for rate in SETTINGS_PER_YEAR:
+            rows[f"Default, set to {rate} a year"] = pool.submit(
+                run_default, lives, false_alarms_per_year=rate
+            )
         for name, row in rows.items():
             print_row(name, *row.result())
+        for name, make, share in OTHER_WORLDS:
+            others = list(pool.map(make, range(round(share * joints))))
+            others = [life.changed(over_the_radio) for life in others] if make != resonator_life else others
+            runs = [pool.submit(run, others) for run in (run_default, run_without_temperature)]
+            print_row(f"{name} ({len(others)} years)", *runs[0].result())
+            print_row("The same, no temperature", *runs[1].result())
 
     both = np.isfinite(delays) & np.isfinite(exact_delays)
     print(f"\nQuantising adds {np.mean(delays[both] - exact_delays[both]):+.2f} days to the mean delay.")

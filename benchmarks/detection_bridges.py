@@ -6,7 +6,7 @@ Usage: python benchmarks/detection_bridges.py [BRIDGES]. The default, 60, takes 
 import sys
 from collections import Counter
 
-from detection_data import FIRST_SEED, UNSEEN_TYPES, node_record, over_the_radio
+from detection_data import FIRST_SEED, UNSEEN_TYPES, node_record, over_the_radio, unseen_joint
 
 from spanwatch.detection import PEER_RECORDS, detect, is_bridge_wide, unlike_peers
 from spanwatch_sim.physics import SENSOR_FAULT_KINDS, Damage, Joint, SensorFault, bridge_joints
@@ -41,9 +41,23 @@ def flagged(joints: list[Joint], days: int) -> set[int]:
 
 
 def finds_high_mode(number: int, sensor: str) -> bool:
-    damage = [Damage("high-mode", 40)]
-    joint = Joint(FIRST_SEED + number, kind=UNSEEN_TYPES[number % 3], sensor=sensor, damage=damage)
+    joint = unseen_joint(number, sensor=sensor, damage=[Damage("high-mode", 40)])
     return any(alert.is_damage and alert.index >= 40 for alert in watch(joint, 43).alerts)
+
+
+def unseen_bridge(number: int, damage: dict[int, Damage]) -> list[Joint]:
+    kind = UNSEEN_TYPES[number // 4 % len(UNSEEN_TYPES)]
+    return bridge_joints(FIRST_SEED + number, JOINTS, damage, number * 97 % 365, kind=kind)
+
+
+def escalates(number: int, *damage: Damage) -> bool:
+    """Whether the joint has one damage episode in `DAYS`, and it was escalated."""
+    alerts = watch(unseen_joint(number, damage=damage), DAYS).alerts
+    return len({alert.episode for alert in alerts}) == 1 and alerts[-1].escalation > 0
+
+
+def has_one_alert(number: int, damage: Damage) -> bool:
+    return len(watch(unseen_joint(number, damage=[damage]), DAYS).alerts) == 1
 
 
 def main(bridges: int = 60) -> None:
@@ -54,25 +68,23 @@ def main(bridges: int = 60) -> None:
         tried[case] += 1
 
     for number in range(bridges):
-        seed, season = FIRST_SEED + number, number * 97 % 365
         damage = {
             1: Damage(THESIS_DAMAGE[number % 3], 70 + number % 35),
             4: Damage("wear", 50 + number % 25, 40),
         }
-        found = flagged(bridge_joints(seed, JOINTS, damage, season), DAYS)
+        found = flagged(unseen_bridge(number, damage), DAYS)
         tally("Two of six joints damaged in 120 days: exactly those flagged", found == set(damage))
-        found = flagged(
-            bridge_joints(seed, JOINTS, {0: Damage(THESIS_DAMAGE[number % 4], 0)}, season), PEER_RECORDS
-        )
+        found = flagged(unseen_bridge(number, {0: Damage(THESIS_DAMAGE[number % 4], 0)}), PEER_RECORDS)
         tally("One joint damaged from the start: exactly that one flagged", found == {0})
         if number % 3 == 0:
             shared = dict.fromkeys(range(JOINTS), Damage("frequency-drop", 30))
-            tally(
-                "All six drop 4 % on one day: none flagged",
-                not flagged(bridge_joints(seed, JOINTS, shared, season), 40),
-            )
+            tally("All six drop 4 % on one day: none flagged", not flagged(unseen_bridge(number, shared), 40))
+        tally("A crack that stays as it is: one alert", has_one_alert(number, Damage("central-crack", 30)))
+        worse = escalates(number, Damage("frequency-drop", 30), Damage("central-crack", 70))
+        tally("A drop, then a crack: one episode, escalated", worse)
+        tally("Wear growing for 60 days: one episode, escalated", escalates(number, Damage("wear", 30, 60)))
         fault = SENSOR_FAULT_KINDS[number % len(SENSOR_FAULT_KINDS)]
-        alerts = watch(Joint(seed, faults=[SensorFault(fault, 30)]), 45).alerts
+        alerts = watch(unseen_joint(number, faults=[SensorFault(fault, 30)]), 45).alerts
         tally(
             f"Lasting `{fault}` fault: a sensor alert and no other",
             {alert.kind for alert in alerts} == {"sensor"},
@@ -82,7 +94,7 @@ def main(bridges: int = 60) -> None:
                 f"New high mode, {sensor.upper()}: an alert within 3 records", finds_high_mode(number, sensor)
             )
     print("| Case and right answer | Right | Of |\n|---|--:|--:|")
-    for case, count in tried.items():
+    for case, count in sorted(tried.items()):
         print(f"| {case} | {right[case]} | {count} |")
 
 

@@ -1,7 +1,7 @@
 """Simulated joints for the detection benchmark, from seeds and types kept out of tuning.
 
-Tuning used lower seeds, and the steel-finger, rubber and modular types. The exception is sliding-plate,
-whose false alarms were examined.
+Tuning used lower seeds, the simulator's six named types, and random types of lower seeds. Once a result
+here has led to a change in the detector, its seeds and types count as tuned on: replace them.
 """
 
 from dataclasses import dataclass, replace
@@ -9,12 +9,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from spanwatch.vibration import Observation, summarise
-from spanwatch_sim.physics import RATE_HZ, Damage, Joint
+from spanwatch_sim.physics import RATE_HZ, Damage, Joint, JointType, random_joint_type
 from spanwatch_sim.physics.resonators import EXCITATIONS, Resonators
 from spanwatch_wire.record import Summary, decode, encode
 
-FIRST_SEED = 200_000
-UNSEEN_TYPES = ("sliding-plate", "strip-seal", "aluminium-comb")
+FIRST_SEED = 700_000
+UNSEEN_TYPES = (
+    JointType((85, 190, 380), (1.0, 0.7, 0.4), 0.042, 0.0013, 0.0007),  # asphalt plug
+    JointType((220, 500, 680, 990), (0.6, 1.0, 0.8, 0.35), 0.013, 0.0004),  # cantilever tooth
+    JointType((130, 290, 430, 610, 830), (0.9, 1.0, 0.6, 0.5, 0.3), 0.03, 0.001, 0.0005),  # plated elastomer
+    JointType((120, 275, 560, 820, 1020), (0.7, 0.9, 1.0, 0.5, 0.3), 0.02, 0.0007, 0.0002),  # swivel joist
+)
 BASELINE_DAYS, WATCHED_DAYS, GROWTH_DAYS = 20, 365, 60
 # Kind of damage, days of growth, and days followed after the onset.
 CASES = (
@@ -41,13 +46,25 @@ class Life:
         )
 
 
-def joint_life(number: int) -> Life:
+def unseen_joint(number: int, **options) -> Joint:
+    return Joint(FIRST_SEED + number, **{"kind": UNSEEN_TYPES[number % len(UNSEEN_TYPES)]} | options)
+
+
+def joint_life(number: int, **options) -> Life:
     def records(days, *case):
-        damage = [Damage(*case)] if case else []
-        joint = Joint(FIRST_SEED + number, kind=UNSEEN_TYPES[number % 3], damage=damage)
+        joint = unseen_joint(number, damage=[Damage(*case)] if case else [], **options)
         return [node_record(joint, day) for day in days]
 
     return _life(number, records)
+
+
+def random_joint_life(number: int) -> Life:
+    return joint_life(number, kind=random_joint_type(FIRST_SEED + number))
+
+
+def patient_joint_life(number: int) -> Life:
+    """A node that listens for its default five minutes, and so nearly always keeps a lorry."""
+    return joint_life(number, listening_s=300)
 
 
 def resonator_life(number: int) -> Life:

@@ -3,7 +3,15 @@ import pytest
 from scipy.signal import welch
 
 from spanwatch.errors import InputError
-from spanwatch_sim.physics import JOINT_TYPES, Damage, Joint, SensorFault, Weather, bridge_joints
+from spanwatch_sim.physics import (
+    JOINT_TYPES,
+    Damage,
+    Joint,
+    SensorFault,
+    Weather,
+    bridge_joints,
+    random_joint_type,
+)
 from tests.support.cli import run_cli
 
 
@@ -115,3 +123,17 @@ def test_the_command_overwrites_nothing_and_checks_before_writing(tmp_path):
     assert "not empty" in run_cli("simulate", "recordings", tmp_path).stderr
     assert run_cli("simulate", "recordings", tmp_path / "new", "--damage", "rust").code == 2
     assert [path.name for path in tmp_path.iterdir()] == ["mine.csv"]
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_joint_of_a_random_type_rings_at_one_of_that_types_modes(seed):
+    kind = random_joint_type(seed)
+    assert kind == random_joint_type(seed) != random_joint_type(seed + 1)
+    frequencies_hz, density = mean_spectrum(bridge_joints(seed, 2, kind=kind)[0])
+    assert min(abs(frequencies_hz[density.argmax()] / mode_hz - 1) for mode_hz in kind.frequencies_hz) < 0.13
+
+
+def test_listening_keeps_nearly_the_hardest_blow_of_the_long_recording():
+    brief, long = Joint(5, listening_s=60), Joint(5)
+    ratios = [np.abs(brief.record(day)).max() / np.abs(long.record(day, 60)).max() for day in range(12)]
+    assert np.median(ratios) == pytest.approx(1, abs=0.15)

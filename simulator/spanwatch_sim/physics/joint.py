@@ -129,12 +129,17 @@ def _overlap_add(strikes: Iterator[tuple[int, Floats]], total: int) -> Iterator[
 
 
 def bridge_joints(
-    seed: int, count: int, damage: Mapping[int, Damage] | None = None, first_day_of_year: int = 0
+    seed: int,
+    count: int,
+    damage: Mapping[int, Damage] | None = None,
+    first_day_of_year: int = 0,
+    *,
+    kind: str | JointType | None = None,
 ) -> list[Joint]:
     """`count` joints of one type under the same weather; `damage` is keyed by a joint's place in the list."""
     rng = np.random.default_rng([seed, _BUILD, count])
-    kind = list(JOINT_TYPES)[rng.integers(len(JOINT_TYPES))]
-    weather = Weather(seed, first_day_of_year)
+    drawn_kind = list(JOINT_TYPES)[rng.integers(len(JOINT_TYPES))]
+    kind, weather = kind or drawn_kind, Weather(seed, first_day_of_year)
     damage = damage or {}
     return [
         Joint(int(own), kind=kind, weather=weather, damage=[damage[index]] if index in damage else [])

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from spanwatch.detection import detect
-from spanwatch_sim.physics import Damage, Joint, Weather
+from spanwatch_sim.physics import JOINT_TYPES, Damage, Joint, Weather
 from spanwatch_sim.physics.resonators import EXCITATIONS, Resonators
 from tests.support.joints import DAY_S, events_of, observe, steps_of
 
@@ -26,6 +26,7 @@ def blows(count, change=lambda day: {}):
 
 @pytest.mark.parametrize("kind", ["central-crack", "end-crack", "wear", "gap", "frequency-drop"])
 def test_abrupt_damage_gives_one_prompt_alert(kind):
+    """One shift was flagged twice in online-ml/river#574."""
     (alert,) = events_of(observe(Joint(11, kind="modular", damage=[Damage(kind, 30)]), 90))
     assert (alert.kind, alert.escalation) == ("abrupt", 0)
     assert 30 < alert.index <= 32
@@ -44,6 +45,7 @@ def test_a_short_series_from_the_second_generator_without_baseline_or_temperatur
 
 @pytest.mark.parametrize(("scale", "code"), [(0.96, "mode-fell"), (1.04, "mode-rose")])
 def test_the_reason_names_the_mode_and_its_move_in_either_direction(scale, code):
+    """A fall was missed in online-ml/river#810."""
     (alert,) = detect(blows(50, lambda day: {"scale": np.array([1, scale if day >= 30 else 1, 1])})).alerts
     assert alert.reason.code == code
     assert alert.reason.values["frequency_hz"] == pytest.approx(620, abs=5)
@@ -122,7 +124,7 @@ def test_the_unit_of_the_samples_changes_no_score():
 
 
 def test_stable_streams_of_a_thousand_records_keep_to_the_false_alarm_rate():
-    """Six of them are 16 joint-years, in which the default setting allows 0.3 alarms."""
+    """Six are 16 joint-years, in which 0.3 alarms are allowed. Most alarmed in online-ml/river#1914."""
     streams = [observe(Resonators(seed, "ambient"), 1000) for seed in range(20, 26)]
     assert sum(len(events_of(stream)) for stream in streams) <= 1
 
@@ -144,3 +146,34 @@ def test_wear_that_is_caught_early_is_escalated_as_it_grows():
     first, second, *_ = events_of(observe(Joint(1, damage=[Damage("wear", 25, growth_days=40)]), 85))
     assert (first.severity, second.episode, second.escalation) == ("low", first.index, 1)
     assert second.severity != "low"
+
+
+def test_a_new_mode_behind_the_sensors_filter_is_found_within_three_records_on_nearly_every_joint():
+    delays = []
+    for seed, kind in enumerate([*JOINT_TYPES] * 4):
+        events = events_of(observe(Joint(seed, kind=kind, damage=[Damage("high-mode", 30)]), 40))
+        delays.append(events[0].index - 29)
+    assert min(delays) >= 2
+    assert sum(delay <= 3 for delay in delays) >= 22
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_a_drop_in_the_slowest_mode_alone_is_found_whatever_the_phase_of_the_blows(seed):
+    slowest = {"scale": np.array([0.96, 1, 1])}
+    (alert,) = detect(blows(36 + seed, lambda day: slowest if day >= 30 + seed else {})).alerts
+    assert (alert.reason.code, alert.onset_index) == ("mode-fell", 30 + seed)
+    assert alert.reason.values["frequency_hz"] == pytest.approx(310, abs=5)
+
+
+def test_false_alarms_rise_with_the_setting_and_stay_under_it():
+    years = [observe(Resonators(seed, EXCITATIONS[seed % 3]), 385) for seed in range(30, 36)]
+    counts = [
+        sum(len(events_of(year, false_alarms_per_year=rate)) for year in years) for rate in (0.1, 2, 50)
+    ]
+    assert counts[0] <= 1 < counts[2]
+    assert counts[0] < counts[1] <= 2 * len(years)
+
+
+def test_a_change_from_cars_to_lorries_is_not_damage():
+    cars, lorries = (Joint(16, kind="modular", listening_s=seconds) for seconds in (None, 120))
+    assert events_of(observe(cars, 30) + observe(lorries, range(30, 80))) == []

@@ -50,12 +50,12 @@ def test_neighbours_damaged_earlier_do_not_excuse_a_joint():
 
 
 def test_most_joints_damaged_from_the_start_stand_out_and_no_sound_one_does():
-    """Not all: an ADXL357 hardly hears a rattle above 1.4 kHz, and an end crack can hide in a sound mode."""
+    """Not all: an end crack can hide in a sound mode."""
     found = []
     for seed, kind in enumerate(["central-crack", "end-crack", "wear", "gap"] * 4):
         joints = bridge_joints(seed, 5, {2: Damage(kind, 0)})
         found += unlike_peers({place: observe(joint, 10) for place, joint in enumerate(joints)}).items()
-    assert len(found) >= 11
+    assert len(found) >= 14
     assert all(place == 2 and "peers" in reason.text for place, reason in found)
 
 

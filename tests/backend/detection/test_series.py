@@ -69,6 +69,7 @@ def test_nothing_inside_a_declared_baseline_is_damage():
 
 
 def test_skipped_recordings_are_named_and_keep_their_places():
+    """Missing values moved change points without a word in deepcharles/ruptures#122."""
     recordings = [Joint(3, damage=[Damage("gap", 20)]).record(day) for day in range(24)]
     recordings[4][100], recordings[6] = np.nan, recordings[6][:900]
     result = detect(recordings, baseline=20)
@@ -86,6 +87,7 @@ def test_a_recording_at_another_rate_is_not_compared():
 
 @pytest.mark.parametrize("temperature", [True, False])
 def test_a_gap_of_a_season_is_silence_and_no_evidence(temperature):
+    """A gap raised an alarm in thingsboard/thingsboard#14210."""
     joint, days = Joint(6, kind="rubber"), [*range(30), *range(150, 190)]
     temperatures = [joint.temperature_c(day) for day in days] if temperature else None
     result = detect(map(joint.record, days), times=[day * DAY_S for day in days], temperatures=temperatures)

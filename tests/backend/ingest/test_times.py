@@ -8,6 +8,7 @@ def times(store):
 
 
 def test_a_batch_keeps_its_measured_times_apart_from_the_time_received(store):
+    """A batch lost its reading times in thingsboard/thingsboard#8681."""
     collect(store, Sensor.on(store), 0, 3)
     assert times(store) == [(at_day(day), True) for day in range(3)]
     assert {row.received_at for row in store.records.of_node(1)} == {store.clock()}

@@ -85,6 +85,7 @@ def test_state_that_this_release_cannot_read_is_rebuilt(store):
 
 @pytest.mark.parametrize("seed", range(2))
 def test_shuffled_and_repeated_delivery_gives_the_same_scores_and_alerts(store, seed):
+    """A batch was judged out of order in thingsboard/thingsboard#8681."""
     with Store("sqlite://", clock=Clock()) as orderly:
         for each in (orderly, store):
             damage = {1: CRACK, 2: None, 3: None}

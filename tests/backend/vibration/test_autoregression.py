@@ -27,6 +27,7 @@ def textbook_burg(samples, order):
 
 @pytest.mark.parametrize("seed", range(6))
 def test_every_coefficient_matches_statsmodels(seed):
+    """The last was never updated in shunsukeaihara/changefinder#1."""
     window = peak_window(Joint(seed).record(0))
     np.testing.assert_allclose(burg(window).coefficients, -reference_burg(window, 40)[0], atol=1e-7)
 
@@ -55,11 +56,13 @@ def test_a_record_a_fifth_larger_moves_aic_by_1459():
 
 
 def test_integer_counts_are_fitted_as_floats():
+    """They gave a singular matrix in statsmodels/statsmodels#1869."""
     counts = np.round(peak_window(Joint(2).record(0)) * 5000).astype(np.int16)
     assert burg(counts).aic == burg(counts.astype(float)).aic
 
 
 def test_a_perfectly_predictable_signal_does_not_divide_by_zero():
+    """As Levinson-Durbin did in shunsukeaihara/changefinder#1."""
     model = burg(np.tile([1.0, -1.0], 200))
     assert model.reflection[0] == pytest.approx(1)
     assert math.isfinite(model.aic)

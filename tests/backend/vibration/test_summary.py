@@ -35,6 +35,7 @@ def with_values(where, value):
     ],
 )
 def test_a_faulty_recording_is_named_and_not_fitted(samples, fault):
+    """Thirty ones broke statsmodels (statsmodels/statsmodels#8363)."""
     observation = summarise(samples)
     assert (observation.fault, observation.aic) == (fault, None)
 
