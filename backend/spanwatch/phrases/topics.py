@@ -8,6 +8,7 @@ from spanwatch.phrases.catalogue import Phrase, phrases
 OPENINGS = {
     "unreliable": ("The fit did not converge", "The fit has not converged", "The sampler has not converged"),
     "unpaid_alert": ("{asset} has an open damage alert, but",),
+    "stale_assets": ("Repairs are listed for assets that were last rated",),
     "crowded_out": ("Assets at the limit crowd out",),
 }
 

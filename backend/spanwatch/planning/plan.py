@@ -13,7 +13,14 @@ from spanwatch.deterioration.hazard_fit import HazardFit
 from spanwatch.deterioration.results import records
 from spanwatch.errors import InputError
 from spanwatch.planning.costs import RepairCosts
-from spanwatch.planning.network import asset_sizes, build_network, current_assets, damage_alerts, with_alerts
+from spanwatch.planning.network import (
+    asset_sizes,
+    build_network,
+    current_assets,
+    damage_alerts,
+    stale_warnings,
+    with_alerts,
+)
 from spanwatch.planning.policy import Policy, checked_costs, mean_policy
 from spanwatch.planning.scarcity import best_saving_first, find_premiums, lower_bound
 from spanwatch.planning.strategies import Network, Strategy, do_nothing, simulate, worst_first
@@ -106,7 +113,8 @@ def plan_repairs(
     start = date.today().year if start_year is None else start_year
     prices = checked_costs(fit, costs, discount_rate, limit_state, condition_costs)
     damage = damage_alerts(alerts, warnings)
-    table = current_assets(fit.assets if assets is None else assets, damage.index, repairs, start, warnings)
+    rated = fit.assets if assets is None else assets
+    table = current_assets(rated, damage.index, repairs, start, warnings)
     warnings += guess_warnings(fit, table)
     calm = build_network(fit, table, prices, start, asset_sizes(table, size_column, warnings))
     network = with_alerts(calm, pd.Index(table["asset"]).get_indexer(damage.index))
@@ -123,6 +131,7 @@ def plan_repairs(
     jobs = _explain(jobs, table, damage, otherwise + start, start, prices.limit_state)
     work = jobs[jobs["year"].notna()].reset_index(drop=True)
     waiting = jobs[jobs["year"].isna()].drop(columns="year").reset_index(drop=True)
+    warnings += stale_warnings(work, table, rated)
 
     bound, cost = lower_bound(network, budgets, premiums), outcomes["plan"][1].sum(axis=1).mean()
     advice = []

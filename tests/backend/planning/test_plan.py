@@ -143,3 +143,18 @@ def test_new_assets_give_an_empty_first_year():
 def test_bad_settings_are_refused(options):
     with pytest.raises(InputError):
         plan(**{"budget": 1000} | options)
+
+
+def test_money_for_an_asset_that_may_be_gone_is_warned_of():
+    assets = pd.DataFrame({"asset": ["gone", "old", "seen"], "state": [4, 1, 4], "x1": [0, -9, 0]})
+    assets["year"] = [2015.0, 2015.0, 2029.0]
+
+    def warned(**options):
+        return [
+            text for text in plan(None, assets=assets, years=1, **options).warnings if "no longer" in text
+        ]
+
+    [warning] = warned()
+    assert "exist: gone. --rated-since" in warning
+    assert warned(alerts=alerts(gone="abrupt")) == []
+    assert warned(repairs=pd.DataFrame({"asset": ["gone"], "year": [2028.0], "state": [3]})) == []
