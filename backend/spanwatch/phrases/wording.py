@@ -10,6 +10,8 @@ if TYPE_CHECKING:
 # Their cells are our own codes and sentences.
 _OUR_COLUMNS = ("component", "forecast", "form", "reason", "strategy", "variant", "watch_set")
 _CODE_COLUMNS = ("alert_kind", "open_alert", "reason_code", "setting")
+# As a header, this code is a count of assets.
+_CODE_WORDS = {"at_limit": "at the limit"}
 # Their cells are users' text, but for these words.
 _OUR_WORDS = {"term": ("intercept",), "action": ("repair", "wait"), "class": ("all",)}
 _OUR_WORDS |= dict.fromkeys(("candidate", "in_repair_list"), ("yes",))
@@ -49,5 +51,5 @@ class Wording:
             return {word: self(word) for word in _OUR_WORDS.get(name, ())}
         texts = [cell for cell in column.unique() if isinstance(cell, str)]
         if name in _CODE_COLUMNS:
-            return {code: self(code.replace("_", " ")) for code in texts}
+            return {code: self(_CODE_WORDS.get(code, code.replace("_", " "))) for code in texts}
         return {text: self(text) for text in texts if name != "rating" or is_index_range(text)}

@@ -78,6 +78,16 @@ def test_no_year_overspends_and_the_plan_beats_the_others(planned):
     assert ours < worst_first < nothing
 
 
+def test_prevention_is_in_doubt_only_where_it_holds_the_money_for_a_failure(workplace):
+    plan_joints(workplace.store, budget=[5000], years=6)
+    client = workplace.browser("viewer")
+    [year] = {
+        job["year"] for job in client.items("/plan/work", limit=1000) if job["reason_code"] == "preventive"
+    }
+    assert "Expect 1 asset left at the limit" in client.read("/plan", year=year)
+    assert "may displace" not in client.read("/plan", year=year - 1)
+
+
 def test_an_alert_that_the_budget_cannot_pay_for_shows_on_the_first_page(planned):
     client = planned.browser("engineer")
     client.submit("/plan/settings", **FORM, budget="500")
@@ -150,6 +160,7 @@ def test_the_workbook_is_the_list_on_screen_with_text_as_text(planned):
     assert FORMULA in {row["asset"] for row in rows} and ODD_NAME in {row["action"] for row in rows}
     japanese = sheets(client.get("/api/v1/plan/plan.xlsx", headers={"Accept-Language": "ja"}).content)
     assert "未解除の損傷アラート（急な変化）" in japanese["補修リスト"][0]["理由"]
+    assert ("管理限界", 1) in {(row["理由コード"], row["補修後の健全度"]) for row in japanese["補修リスト"]}
     assert not [name for rows in japanese.values() for row in rows[:1] for name in row if name.isascii()]
 
 

@@ -77,5 +77,10 @@ def download_plan(visit: Viewer) -> Response:
             sheets[name] = sheets[name].assign(
                 reason=[reason(visit.locale, job) for job in records(sheets[name])]
             )
-        sheets = {"By year" if name == "Years" else name: table for name, table in sheets.items()}
+        # Elsewhere `to_state` is the state that an asset wore to.
+        after_repair = {"to_state": visit.t("field.to_state")}
+        sheets = {
+            "By year" if name == "Years" else name: table.rename(columns=after_repair)
+            for name, table in sheets.items()
+        }
     return files.workbook(visit, "plan", sheets, plan.warnings)

@@ -17,7 +17,7 @@ from spanwatch.web.limits import Blank, Name
 from spanwatch.web.paging import Paging, Window
 from spanwatch.web.plan import api
 from spanwatch.web.plan.charts import plan_charts
-from spanwatch.web.plan.queries import StoredPlan, find_jobs, stored_plan
+from spanwatch.web.plan.queries import Job, StoredPlan, find_jobs, stored_plan
 from spanwatch.web.refusals import Refusal, not_found
 from spanwatch.web.visit import Visit
 
@@ -39,7 +39,9 @@ def work_page(
     # A search covers every year; otherwise the list opens on the first.
     year = None if unfunded else year or (None if q else plan.years[0].year)
     jobs = api.list_planned_work(visit, window, year, unfunded, q)
-    return visit.page("plan/work.html", **_shared(visit, plan), jobs=jobs, year=year, unfunded=unfunded, q=q)
+    shown = {"jobs": jobs, "year": year, "unfunded": unfunded, "q": q}
+    unnamed = _failures_ahead_of(jobs.items, plan, year)
+    return visit.page("plan/work.html", **_shared(visit, plan), **shown, unnamed=unnamed)
 
 
 @router.get("/comparison")
@@ -110,6 +112,15 @@ def _plan_or_page(visit: Visit) -> StoredPlan | Response:
     except InputError as error:
         trouble = None if getattr(error, "code", "") == "no_plan" else refusal_words(visit, error)
     return visit.page("plan/none.html", has_model=maintenance(visit).fits.in_use(), trouble=trouble)
+
+
+def _failures_ahead_of(jobs: list[Job], plan: StoredPlan, year: int | None) -> int:
+    """The assets expected to stay at the limit, if the preventive jobs hold money that would go to them."""
+    dearest = max(cost.cost for cost in plan.settings.costs)
+    preventive = sum(job.cost for job in jobs if job.reason_code == "preventive")
+    if not plan.settings.limit_first or not preventive or preventive < dearest:
+        return 0
+    return round(sum(row.at_limit for row in plan.outlook if (row.strategy, row.year) == ("plan", year)))
 
 
 def _shared(visit: Visit, plan: StoredPlan) -> dict[str, Any]:
