@@ -41,7 +41,7 @@ class Uploads:
         names = [checked_id(file.name, "a file's name") for file in files]
         reading, now = reading or Reading(), self._store.clock()
         values = _as_read(reading, examine(files, reading)) | {
-            "name": checked_id(name or ", ".join(names)[:MAX_ID_CHARACTERS], "the name"),
+            "name": checked_id(name or _default_name(names, reading), "the name"),
             "kept": False,
             "created_at": now,
             "created_by": actor,
@@ -78,7 +78,11 @@ class Uploads:
 
     def reread(self, upload_id: int, reading: Reading) -> None:
         """Read a draft in another way."""
-        values = _as_read(reading, examine(self.files(upload_id), reading))
+        upload, files = self.get(upload_id), self.files(upload_id)
+        values = _as_read(reading, examine(files, reading))
+        names = [file.name for file in files]
+        if upload.name == _default_name(names, Reading(**upload.reading)):
+            values["name"] = checked_id(_default_name(names, reading), "the name")
         with self._store.write() as connection:
             draft = uploads.update().filter_by(id=upload_id, kept=False)
             if not connection.execute(draft.values(values)).rowcount:
@@ -117,6 +121,12 @@ def _find(connection: sa.Connection, upload_id: int) -> sa.Row:
     if (upload := connection.execute(query).first()) is None:
         raise NotFoundError(f"there is no upload {upload_id}")
     return upload
+
+
+def _default_name(file_names: Sequence[str], reading: Reading) -> str:
+    """With the sheet, which is all that tells two uploads of one workbook apart."""
+    sheet = f" ({reading.sheet})" if reading.sheet else ""
+    return (", ".join(file_names) + sheet)[:MAX_ID_CHARACTERS].strip()
 
 
 def _as_read(reading: Reading, contents: Contents) -> dict[str, Any]:

@@ -112,7 +112,11 @@ def test_the_upload_form_can_name_one_of_several_sheets(workplace):
     files = {"files": ("two.xlsx", xlsx_bytes({"road": table, "below": table.head(2)}))}
     assert client.submit("/inspections", files=files).status_code == 422
     client.submit("/inspections", files=files, sheet="below")
-    assert client.api("GET", "/inspections/1")["preview"]["assets"] == 1
+    upload = client.api("GET", "/inspections/1")
+    assert (upload["name"], upload["preview"]["assets"]) == ("two.xlsx (below)", 1)
+    client.submit("/inspections/1/reading", sheet="road")
+    upload = client.api("GET", "/inspections/1")
+    assert (upload["name"], upload["preview"]["assets"]) == ("two.xlsx (road)", 2)
 
 
 def test_without_the_sampler_the_form_says_what_to_install(fitted, monkeypatch):
