@@ -21,7 +21,7 @@ LEGEND_BELOW = {"orientation": "h", "y": -0.2, "traceorder": "normal"}
 
 def state_names(labels: list[str], text: Translate = str) -> list[str]:
     """Each state's number, with the user's rating where that differs."""
-    labels = [text(label) if is_index_range(label) else label for label in labels]
+    labels = [text(label) if is_index_range(label) else ", ".join(label.split()) for label in labels]
     return [
         label if label == str(state) else f"{state} ({chart_text(label)})"
         for state, label in enumerate(labels, 1)

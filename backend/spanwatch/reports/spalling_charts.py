@@ -27,7 +27,8 @@ def risk_chart(fit: "SpallingFit", text: Translate = str) -> go.Figure:
     figure.add_hline(y=fit.policy["risk_limit"], line_dash="dot", annotation_text=text("Limit"))
     figure.update_layout(title=text("Risk of spalling, at the mean covariates"), legend=LEGEND_BELOW)
     figure.update_xaxes(title=text("Years since the last inspection"))
-    figure.update_yaxes(title=f"P(N ≥ {fit.policy['events']})", tickformat=".0%", rangemode="tozero")
+    chance = text(f"Chance of {fit.policy['events']} or more")
+    figure.update_yaxes(title=chance, tickformat=".0%", rangemode="tozero")
     return figure
 
 

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from spanwatch.deterioration.spatial.result import SpatialFit
 
 _WIDEST_MAP = 400
+_RHO_NAMES = {"rho_c": "Share felt across", "rho_1": "Smoothing along", "rho_2": "Smoothing across"}
 
 
 def spatial_charts(fit: "SpatialFit", text: Translate = str) -> list[go.Figure]:
@@ -74,9 +75,8 @@ def effects_chart(effects: pd.DataFrame, text: Translate = str) -> go.Figure:
         "size": 10,
         "color": COLOURS[0],
     }
-    points = go.Scatter(
-        x=effects["estimate"], y=effects["parameter"], mode="markers", error_x=bars, marker=marker
-    )
+    names = [text(effect_name(parameter)) for parameter in effects["parameter"]]
+    points = go.Scatter(x=effects["estimate"], y=names, mode="markers", error_x=bars, marker=marker)
     figure = go.Figure(points)
     figure.add_vline(x=0, line_dash="dot")
     figure.update_layout(
@@ -84,6 +84,10 @@ def effects_chart(effects: pd.DataFrame, text: Translate = str) -> go.Figure:
     )
     figure.update_xaxes(title=text("Hollow: mostly the prior")).update_yaxes(autorange="reversed")
     return figure
+
+
+def effect_name(parameter: str) -> str:
+    return _RHO_NAMES.get(parameter) or f"Neighbour in state {parameter.removeprefix('alpha_')}"
 
 
 def _grids(panels: pd.DataFrame, states: int) -> dict[str, list[list]]:

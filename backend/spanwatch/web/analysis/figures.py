@@ -9,7 +9,7 @@ from spanwatch.web import charts
 if TYPE_CHECKING:
     from plotly.graph_objects import Figure
 
-_USUAL_HEIGHT_PX = 320
+_USUAL_HEIGHT_PX, _SUBPLOT_TITLE_PX = 320, 40
 
 
 @dataclass(frozen=True)
@@ -33,4 +33,6 @@ def page_chart(figure: "Figure") -> Chart:
         "legend": shared["legend"] | {"traceorder": "normal"},
         "colorway": list(charts.COLOURS),
     }
+    if "xaxis2" in layout:  # The upper subplot's title stands in the margin.
+        layout["margin"] = layout["margin"] | {"t": _SUBPLOT_TITLE_PX}
     return Chart(title, drawn, height_px)

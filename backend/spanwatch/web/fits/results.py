@@ -180,6 +180,10 @@ def _table(visit: Visit, caption: str, table: pd.DataFrame) -> Table:
         first = first.assign(
             rating=[r if is_index_range(r) else ", ".join(r.split()) for r in first["rating"]]
         )
+    if caption.startswith("Contagion"):
+        from spanwatch.reports.spatial_charts import effect_name
+
+        first = first.assign(parameter=[f"{say(effect_name(name))} ({name})" for name in first["parameter"]])
     shown = say.table(first)
     kinds = ["number" if dtype.kind in "if" else "whole" for dtype in shown.dtypes]
     columns = list(zip(shown.columns, ["whole", *kinds[1:]], strict=True))

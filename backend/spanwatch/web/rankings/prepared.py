@@ -94,4 +94,4 @@ def _order_chart(ranking: "Ranking", say: Wording) -> Chart | None:
     if with_life.empty:
         return None
     bars = remaining_life_chart(replace(ranking, table=with_life), say, _BARS)
-    return page_chart(bars.update_traces(textposition="auto"))
+    return page_chart(bars.update_traces(textposition="auto", textangle=0))
