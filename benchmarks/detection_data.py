@@ -1,6 +1,6 @@
 """Simulated joints for the detection benchmark, from seeds and types kept out of tuning.
 
-Tuning used lower seeds, the simulator's six named types, and random types of lower seeds. Once a result
+Tuning used lower seeds and other types, the simulator's six named ones among them. Once a result
 here has led to a change in the detector, its seeds and types count as tuned on: replace them.
 """
 
@@ -13,12 +13,12 @@ from spanwatch_sim.physics import RATE_HZ, Damage, Joint, JointType, random_join
 from spanwatch_sim.physics.resonators import EXCITATIONS, Resonators
 from spanwatch_wire.record import Summary, decode, encode
 
-FIRST_SEED = 700_000
+FIRST_SEED = 800_000
 UNSEEN_TYPES = (
-    JointType((85, 190, 380), (1.0, 0.7, 0.4), 0.042, 0.0013, 0.0007),  # asphalt plug
-    JointType((220, 500, 680, 990), (0.6, 1.0, 0.8, 0.35), 0.013, 0.0004),  # cantilever tooth
-    JointType((130, 290, 430, 610, 830), (0.9, 1.0, 0.6, 0.5, 0.3), 0.03, 0.001, 0.0005),  # plated elastomer
-    JointType((120, 275, 560, 820, 1020), (0.7, 0.9, 1.0, 0.5, 0.3), 0.02, 0.0007, 0.0002),  # swivel joist
+    JointType((100, 225, 400), (1.0, 0.75, 0.5), 0.04, 0.0012, 0.0007),  # buried
+    JointType((200, 470, 730, 1000), (0.7, 1.0, 0.7, 0.35), 0.012, 0.0005),  # saw-tooth
+    JointType((140, 305, 480, 650, 850), (1.0, 0.9, 0.7, 0.5, 0.3), 0.032, 0.001, 0.0005),  # bolted mat
+    JointType((115, 285, 590, 810), (0.7, 0.8, 1.0, 0.45), 0.02, 0.0008, 0.0002),  # roller shutter
 )
 BASELINE_DAYS, WATCHED_DAYS, GROWTH_DAYS = 20, 365, 60
 # Kind of damage, days of growth, and days followed after the onset.

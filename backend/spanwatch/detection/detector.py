@@ -121,7 +121,7 @@ class Detector:
         # The baseline's mean lies half its length in the past, and the season has moved since.
         unsure_percent = _HALF_SEASON_PERCENT_PER_RECORD * len(state.early)
         progress = Progress(len(state.early), reference.temperature_c, unsure_percent)
-        state.watch, state.early = Watch(reference, modes, channels, spots, progress=progress), []
+        state.watch, state.early = Watch(reference, modes, channels, spots, progress), []
 
     def _days_since_last(self, record: Observation) -> float:
         if record.time_s is None or self._state.last_time_s is None:

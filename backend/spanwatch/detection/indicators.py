@@ -106,7 +106,7 @@ def measure(spectrum: Spectrum, modes: NDArray[np.void], tonal: bool = False) ->
 def find_peaks(levels_db: Floats, least_prominence_db: float) -> NDArray[np.intp]:
     """Grid points of the peaks that stand this far above the ground on both sides."""
     inner = levels_db[1:-1]
-    tops = np.flatnonzero((inner > levels_db[:-2]) & (inner >= levels_db[2:])) + 1
+    tops = (np.flatnonzero((inner > levels_db[:-2]) & (inner >= levels_db[2:])) + 1).tolist()
     return np.array([top for top in tops if prominence_db(levels_db, top) >= least_prominence_db], np.intp)
 
 

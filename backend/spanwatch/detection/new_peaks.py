@@ -58,6 +58,11 @@ def learn_spots(levels_db: Floats) -> Spots:
     return spots
 
 
+def spot_scores(spots: Spots, conditions: Records) -> Floats:
+    """Each spot's evidence over what an alert needs."""
+    return spots[EVIDENCE] / (_SHARE_OF_THRESHOLD * conditions["threshold"][0])
+
+
 @inner
 def _deviation(spots: Spots, spot: int, learnt: int) -> float:
     return max(math.sqrt(spots[VARIANCE, spot] * (1 + 1 / learnt)), _LEAST_DEVIATION_DB)

@@ -10,6 +10,7 @@ import numpy as np
 
 from spanwatch.detection.baseline import Reference
 from spanwatch.detection.channel import CHANNEL, SPOT_ROWS
+from spanwatch.detection.escalation import Level
 from spanwatch.detection.health import Spell
 from spanwatch.detection.indicators import COUNT, MODE, SPOTS
 from spanwatch.detection.plain_rule import AicSteps
@@ -58,7 +59,7 @@ def pack(state: State) -> bytes:
         "aic_steps": _values(state.aic_steps),
         "spells": [_values(state.sensor), _values(state.battery)],
         "episode": state.episode and _values(state.episode),
-        "watch": watch and [_values(watch.reference), _values(watch.progress)],
+        "watch": watch and [_values(part) for part in (watch.reference, watch.progress, watch.level)],
         "blocks": [len(block) for block in blocks],
     }
     text = _ENCODER.encode(counters).encode()
@@ -88,13 +89,13 @@ def unpack(data: bytes) -> State:
     if counters["watch"] is None:
         state.early = blocks[1:]
         return state
-    reference, progress = counters["watch"]
+    reference, progress, level = counters["watch"]
     modes, channels = (
         np.frombuffer(bytearray(blocks[1]), MODE),
         np.frombuffer(bytearray(blocks[2]), CHANNEL, COUNT),
     )
     spots = np.frombuffer(bytearray(blocks[3]), "<f4").reshape(SPOT_ROWS, SPOTS)
-    state.watch = Watch(Reference(*reference), modes, channels, spots, progress=Progress(*progress))
+    state.watch = Watch(Reference(*reference), modes, channels, spots, Progress(*progress), Level(*level))
     return state
 
 

@@ -12,13 +12,13 @@ from spanwatch.detection.calibration import calibrate
 from spanwatch.detection.channel import (
     CONDITIONS,
     EVIDENCE,
-    HISTORY,
     HISTORY_STEPS_PER_TOLERANCE,
     LOST_MODE_VARIANCE,
     TERMS,
     Spots,
 )
-from spanwatch.detection.diagnosis import Finding, Scene, diagnose, rises_db
+from spanwatch.detection.diagnosis import Finding, Scene, diagnose
+from spanwatch.detection.escalation import Level
 from spanwatch.detection.indicators import Floats, Spectrum
 from spanwatch.detection.kinds import TRAITS
 from spanwatch.detection.settings import Settings
@@ -32,7 +32,6 @@ _MOST_UNSURE_PERCENT = 5.0
 _UNSURE_DECAY = 0.85
 _UNKNOWN_WEATHER_PERCENT = 0.6
 _LOST_MODE_DB = 8.0
-_GROWTH_RECORDS, _MARKED_GROWTH_DB, _GROWTH_ERRORS = 10, 2.0, 2.5
 _NOISE_ONLY_DB, _RINGING_DB = 3.0, 5.0
 _WHITE_DB, _COLOURED_DB = -1.5, -9.0
 
@@ -58,7 +57,6 @@ class Progress:
     calm: int = 0
     trigger: int = 0
     loose: bool = False
-    risen_db: float = 0.0
 
 
 @dataclass(eq=False)
@@ -67,7 +65,8 @@ class Watch:
     modes: NDArray[np.void]
     channels: NDArray[np.void]
     spots: Spots
-    progress: Progress = field(kw_only=True)
+    progress: Progress
+    level: Level = field(default_factory=Level)
 
     def hears_only_noise(self, values: Floats) -> bool:
         """Whether a joint that used to ring shows no peak at all, as when its sensor has fallen off."""
@@ -83,7 +82,7 @@ class Watch:
         self, record: Observation, spectrum: Spectrum, measured: Floats, days: float, settings: Settings
     ) -> Verdict:
         """Take in a record made `days` after the last."""
-        from spanwatch.detection.new_peaks import scan
+        from spanwatch.detection.new_peaks import scan, spot_scores
         from spanwatch.detection.sequential import WORK_ROWS, judge
 
         progress = self.progress
@@ -113,7 +112,9 @@ class Watch:
             finding = self._open(record, spectrum, scores, weak) if score >= 1 else None
             return Verdict(score, shift, finding, weak=weak)
         progress.since_event += 1
-        self._mark_growth(worsenings)
+        self.level.mark_worse(
+            self.channels, spot_scores(self.spots, conditions), progress.since_event, worsenings
+        )
         if worsenings.max() >= 1 and not progress.loose:
             return Verdict(score, shift, self._open(record, spectrum, worsenings, weak), weak=weak)
         return Verdict(score, shift, recovered=self._recover(score), weak=weak)
@@ -182,22 +183,6 @@ class Watch:
         progress.loose = finding.kind == "sensor"
         return finding
 
-    def _mark_growth(self, worsenings: Floats) -> None:
-        """A broad rattle lifts its own surroundings, so it grows too little for any one band's test."""
-        progress = self.progress
-        if progress.since_event < _GROWTH_RECORDS:
-            return
-        steps_db = self.channels["tolerance"][:, None] / HISTORY_STEPS_PER_TOLERANCE
-        recent_db = rises_db(self.channels["history"][:, -min(progress.since_event, HISTORY) :] * steps_db)
-        levels_db = recent_db[:, -_GROWTH_RECORDS:].mean(axis=1)
-        band = int(levels_db.argmax())
-        # From successive differences, which the growth itself hardly enlarges.
-        error_db = math.sqrt(np.mean(np.diff(recent_db[band]) ** 2) / _GROWTH_RECORDS)
-        if progress.since_event == _GROWTH_RECORDS:
-            progress.risen_db = round(float(levels_db[band]), 2)
-        elif levels_db[band] - progress.risen_db >= _MARKED_GROWTH_DB + _GROWTH_ERRORS * error_db:
-            worsenings[at.PEAKS.start + band] = 1
-
     def _recover(self, score: float) -> bool:
         progress = self.progress
         progress.calm = progress.calm + 1 if score < 0.5 else 0
@@ -214,5 +199,5 @@ class Watch:
             return False
         for name in ("settled", "settled_variance", "worsening"):
             self.channels[name] = 0
-        progress.since_event, progress.loose = 0, False
+        progress.since_event, progress.loose, self.level = 0, False, Level()
         return True

@@ -177,3 +177,17 @@ def test_false_alarms_rise_with_the_setting_and_stay_under_it():
 def test_a_change_from_cars_to_lorries_is_not_damage():
     cars, lorries = (Joint(16, kind="modular", listening_s=seconds) for seconds in (None, 120))
     assert events_of(observe(cars, 30) + observe(lorries, range(30, 80))) == []
+
+
+@pytest.mark.parametrize("kind", ["rubber", "modular", "steel-finger"])
+def test_an_open_alert_does_not_hide_a_faint_new_mode(kind):
+    damage = [Damage("frequency-drop", 30, size=0.5), Damage("high-mode", 60)]
+    first, second = events_of(observe(Joint(17, kind=kind, damage=damage), 80))
+    assert (first.severity, second.episode, second.escalation) == ("low", first.index, 1)
+    assert 60 < second.index <= 63
+
+
+def test_a_drift_that_is_caught_early_is_escalated_once_by_the_time_it_reaches_4_percent():
+    first, second = events_of(observe(Joint(18, damage=[Damage("frequency-drop", 30, growth_days=60)]), 110))
+    assert (first.severity, second.severity, second.escalation) == ("low", "medium", 1)
+    assert first.index + 15 < second.index <= 95

@@ -28,9 +28,9 @@ def test_a_shift_of_every_joint_is_bridge_wide(count):
     assert verdicts(count, dict.fromkeys(range(count), DROP)) == {place: [True] for place in range(count)}
 
 
-def test_a_shared_drift_is_bridge_wide():
-    found = verdicts(3, dict.fromkeys(range(3), Damage("frequency-drop", 25, 60)), days=75)
-    assert found == {0: [True], 1: [True], 2: [True]}
+def test_a_shared_drift_is_bridge_wide_and_so_is_its_escalation():
+    found = verdicts(3, dict.fromkeys(range(3), Damage("frequency-drop", 25, 60)), days=95)
+    assert found == {0: [True, True], 1: [True, True], 2: [True, True]}
 
 
 def test_a_new_mode_needs_two_neighbours_to_be_called_bridge_wide():
