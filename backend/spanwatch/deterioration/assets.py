@@ -15,6 +15,9 @@ from spanwatch.readers.inspections.ratings import ROMAN, parse_scale
 from spanwatch.readers.numbers import cell_error, parse_numbers
 from spanwatch.readers.raw_table import TableInput
 
+# An asset unrated for this long, while others were rated, may have been removed.
+STALE_YEARS = 10
+
 
 def read_assets(
     fit: HazardFit,

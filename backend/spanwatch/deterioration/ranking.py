@@ -8,13 +8,12 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammainccinv
 
-from spanwatch.deterioration.assets import guess_warnings, identities, rating_years
+from spanwatch.deterioration.assets import STALE_YEARS, guess_warnings, identities, rating_years
 from spanwatch.deterioration.design import as_labels
 from spanwatch.deterioration.hazard_fit import HazardFit
 from spanwatch.deterioration.results import records
 from spanwatch.errors import InputError
 
-_STALE_YEARS = 10
 
 
 @dataclass(frozen=True)
@@ -189,9 +188,9 @@ def _coverage_warnings(fit: HazardFit, assets: pd.DataFrame, limit: int, chosen:
     warnings, years = guess_warnings(fit, assets), pd.Series(rating_years(assets))
     if chosen and limit < fit.states:
         warnings.append(f"Life ends at state {limit} here, the worst that is reached at a known rate.")
-    if stale := int((years < years.max() - _STALE_YEARS).sum()):
+    if stale := int((years < years.max() - STALE_YEARS).sum()):
         warnings.append(
-            f"{stale} assets were last rated over {_STALE_YEARS} years before the newest rating and may no "
+            f"{stale} assets were last rated over {STALE_YEARS} years before the newest rating and may no "
             "longer exist. --rated-since YEAR leaves them out."
         )
     return warnings

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from spanwatch.deterioration import kernel
-from spanwatch.deterioration.assets import apply_repairs, identities, rating_years
+from spanwatch.deterioration.assets import STALE_YEARS, apply_repairs, identities, rating_years
 from spanwatch.deterioration.design import as_labels
 from spanwatch.deterioration.hazard_fit import HazardFit
 from spanwatch.errors import InputError
@@ -19,7 +19,6 @@ from spanwatch.readers.numbers import cell_error, parse_numbers
 DAMAGE_KINDS = ("abrupt", "gradual")
 _EQUIPMENT_KINDS = ("sensor", "silent", "battery")
 _URGENCY = {"high": 0, "medium": 1, "low": 2}
-_STALE_YEARS = 10
 
 
 def damage_alerts(alerts: pd.DataFrame | None, warnings: list[str]) -> pd.Series:
@@ -70,13 +69,13 @@ def current_assets(
 def stale_warnings(jobs: pd.DataFrame, current: pd.DataFrame, rated: pd.DataFrame) -> list[str]:
     """An asset that was removed keeps its last bad rating, and so draws money."""
     newest = pd.Series(rating_years(rated)).max()
-    stale = current["asset"][rating_years(current) < newest - _STALE_YEARS]
+    stale = current["asset"][rating_years(current) < newest - STALE_YEARS]
     named = jobs["asset"][jobs["asset"].isin(stale)].drop_duplicates()
     named = named[~named.isin(jobs["asset"][jobs["alert_kind"].notna()])]
     if named.empty:
         return []
     return [
-        f"Repairs are listed for assets that were last rated over {_STALE_YEARS} years before the newest "
+        f"Repairs are listed for assets that were last rated over {STALE_YEARS} years before the newest "
         f"rating and may no longer exist: {_some(named)}. --rated-since YEAR leaves them out."
     ]
 

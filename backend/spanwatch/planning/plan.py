@@ -236,8 +236,8 @@ def _shortfalls(jobs: pd.DataFrame, waiting: pd.DataFrame, start: int, budgets: 
     if len(waiting):
         too_large = int((waiting["cost"] > budgets.max()).sum())
         warnings.append(
-            f"{len(waiting)} due repairs, costing {waiting['cost'].sum():,.0f}, are still unfunded in "
-            f"{start + len(budgets) - 1}."
+            f"Repairs that are due and still unfunded in {start + len(budgets) - 1}: {len(waiting)}, "
+            f"costing {waiting['cost'].sum():,.0f}."
             + (f" {too_large} of them cost more than any one year's budget." if too_large else "")
         )
     return warnings
