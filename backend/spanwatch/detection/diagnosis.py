@@ -16,6 +16,7 @@ from spanwatch.detection.reasons import Reason
 _SUPPORTING_SCORE = 0.5
 _SEVERITY_PERCENT, _SEVERITY_DB = (2.5, 6.0), (5.0, 11.0)
 _NEW_MODE_PROMINENCE_DB, _NEW_MODE_DISTANCE = 4.0, 0.08
+_SWAMPED_DB = 8.0
 _LOOSE_LOSS_DB = _WEAK_LOSS_DB = 10.0
 _DECK_ANGLE = 0.06
 _BAND_OF_PEAK = at.BANDS.start + (at.BAND_ANGLES[: len(at.PEAKS)] / math.pi * len(at.BANDS)).astype(int)
@@ -83,7 +84,8 @@ def diagnose(scene: Scene) -> Finding:
     shifts = np.abs(recent * supported)[: at.COMMON_SHIFT + 1]
     rise_db = max(
         rises_db(recent)[supported[at.PEAKS] | supported[_BAND_OF_PEAK]].max(initial=0),
-        (recent * supported)[[at.HIGH_SHARE, channel if channel > at.COMMON_SHIFT else at.HIGH_SHARE]].max(),
+        (recent * supported)[at.HIGH_SHARE],
+        recent[channel] if channel > at.COMMON_SHIFT else 0,
     )
     grade = max(np.searchsorted(_SEVERITY_PERCENT, shifts.max()), np.searchsorted(_SEVERITY_DB, rise_db))
     return Finding("abrupt" if abrupt else "gradual", reason, SEVERITIES[grade], age, channel)
@@ -142,6 +144,11 @@ def _shift(scene: Scene, supported: NDArray[np.bool_], recent: Floats) -> tuple[
     sureness = np.abs(recent[:count]) / np.sqrt(scene.channels["variance"][:count])
     mode = int((sureness * (supported[:count] | ~supported[:count].any())).argmax())
     together = count > 1 and (recent[:count] * np.sign(recent[mode]) > 0.3 * abs(recent[mode])).all()
+    power = at.POWERS.start + mode
+    if not together and recent[power] > max(_SWAMPED_DB, 2 * math.sqrt(scene.channels["variance"][power])):
+        # A strong new mode beside an old one is tracked in its place, and seems to have moved it.
+        frequency_hz = at.hertz(scene.modes["angle"][mode] * math.exp(recent[mode] / 100), scene.rate_hz)
+        return power, Reason("band-rose", {"frequency_hz": frequency_hz, "decibels": float(recent[power])})
     values = {
         "frequency_hz": at.hertz(scene.modes["angle"][mode], scene.rate_hz),
         "percent": 100 * abs(math.expm1(recent[mode] / 100)),

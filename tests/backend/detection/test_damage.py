@@ -191,3 +191,11 @@ def test_a_drift_that_is_caught_early_is_escalated_once_by_the_time_it_reaches_4
     first, second = events_of(observe(Joint(18, damage=[Damage("frequency-drop", 30, growth_days=60)]), 110))
     assert (first.severity, second.severity, second.escalation) == ("low", "medium", 1)
     assert first.index + 15 < second.index <= 95
+
+
+@pytest.mark.parametrize("seed", [1, 3])
+def test_an_end_crack_that_rings_beside_an_old_mode_is_not_taken_for_a_small_shift(seed):
+    joint = Joint(seed, kind="steel-finger", damage=[Damage("end-crack", 30)])
+    (alert,) = events_of(observe(joint, 36))
+    assert (alert.reason.code, alert.severity) == ("band-rose", "high")
+    assert alert.reason.values["frequency_hz"] == pytest.approx(600, abs=35)
