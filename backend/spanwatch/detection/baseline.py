@@ -16,7 +16,7 @@ _MAD_TO_DEVIATION = 1.4826
 _OUTLIER_DEVIATIONS = 5.0
 _FREQUENCY_TOLERANCE_PERCENT = 0.3
 _WEATHER_SCATTER_PERCENT = 0.35
-_SEARCH_SHARE, _SHARE_TO_RIVAL, _LEAST_RIVAL_DB = 0.14, 0.6, 0.5
+SEARCH_SHARE, _SHARE_TO_RIVAL, _LEAST_RIVAL_DB = 0.14, 0.6, 0.5
 _LEAST_MODE_PROMINENCE_DB = 3.0
 # Beside a strong tone, Burg's method draws faint peaks that are not there.
 _FAINTEST_MODE_DB, _FAINTEST_TONE_DB = 40.0, 30.0
@@ -137,7 +137,7 @@ def _choose_modes(
         # The search stops short of the next peak, however faint, which some vehicle will ring harder.
         below = angle - _SHARE_TO_RIVAL * (angle - rivals[rivals < angle].max(initial=-math.pi))
         above = angle + _SHARE_TO_RIVAL * (rivals[rivals > angle].min(initial=2 * math.pi) - angle)
-        reach = _SEARCH_SHARE * angle + at.ANGLES[1] / 2
+        reach = SEARCH_SHARE * angle + at.ANGLES[1] / 2
         mode = np.array([(angle, max(angle - reach, below), min(angle + reach, above), 1.0, 0.0)], dtype=MODE)
         measured = np.array([at.measure(spectrum, mode) for spectrum in spectra])
         measured = measured[~np.isnan(measured[:, 0, 0])]

@@ -7,18 +7,17 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spanwatch.detection import indicators as at
-from spanwatch.detection.baseline import Reference
-from spanwatch.detection.channel import EVIDENCE, HISTORY, HISTORY_STEPS_PER_TOLERANCE, MEAN, Spots
+from spanwatch.detection.channel import EVIDENCE, HISTORY, MEAN
 from spanwatch.detection.events import SEVERITIES
-from spanwatch.detection.indicators import Floats, Spectrum
+from spanwatch.detection.indicators import Floats
 from spanwatch.detection.reasons import Reason
+from spanwatch.detection.scene import NEW_MODE_DISTANCE, NEW_MODE_PROMINENCE_DB, Scene
+from spanwatch.detection.sensor_signs import sensor_fault
 
+PEAK_CODES = ("new-mode", "band-rose")
 _SUPPORTING_SCORE = 0.5
 _SEVERITY_PERCENT, _SEVERITY_DB = (2.5, 6.0), (5.0, 11.0)
-_NEW_MODE_PROMINENCE_DB, _NEW_MODE_DISTANCE = 4.0, 0.08
-_SWAMPED_DB = 8.0
-_LOOSE_LOSS_DB = _WEAK_LOSS_DB = 10.0
-_DECK_ANGLE = 0.06
+_SWAMPED_DB, _LEAST_LIFT_DB = 8.0, 3.0
 _BAND_OF_PEAK = at.BANDS.start + (at.BAND_ANGLES[: len(at.PEAKS)] / math.pi * len(at.BANDS)).astype(int)
 _ONSET_AGES = np.arange(1, 3 * HISTORY)
 _SINCE_ONSET = _ONSET_AGES[:, None] - np.arange(HISTORY)[::-1] + 1
@@ -34,31 +33,6 @@ class Finding:
     severity: str
     age: int
     channel: int
-
-
-@dataclass(frozen=True, eq=False)
-class Scene:
-    """Everything known at an alert. `scores` has each channel's evidence over the threshold."""
-
-    channels: NDArray[np.void]
-    modes: NDArray[np.void]
-    spots: Spots
-    reference: Reference
-    spectrum: Spectrum
-    scores: Floats
-    rate_hz: float
-    weak: bool
-    since_event: int
-
-    @property
-    def histories(self) -> Floats:
-        return self.channels["history"] * self.channels["tolerance"][:, None] / HISTORY_STEPS_PER_TOLERANCE
-
-    @property
-    def recent(self) -> Floats:
-        """Each indicator's departure over the last three records, unless it is too large for the history."""
-        clipped = np.abs(self.channels["history"][:, -2:]).min(axis=1) == np.iinfo(np.int8).max
-        return np.where(clipped, self.channels["latest"], np.median(self.histories[:, -3:], axis=1))
 
 
 def diagnose(scene: Scene) -> Finding:
@@ -79,13 +53,16 @@ def diagnose(scene: Scene) -> Finding:
     history[: -scene.since_event] = 0
     abrupt, age = _onset(history)
     age = min(age, scene.since_event or age)
-    if fault := _sensor_fault(scene, reason):
+    if fault := sensor_fault(scene, reason):
         return Finding("sensor", Reason(fault), "low", age, channel)
+    if channel in at.PEAKS and reason.code in PEAK_CODES:
+        reason = _with_surroundings(reason, recent, channel)
     shifts = np.abs(recent * supported)[: at.COMMON_SHIFT + 1]
     rise_db = max(
         rises_db(recent)[supported[at.PEAKS] | supported[_BAND_OF_PEAK]].max(initial=0),
         (recent * supported)[at.HIGH_SHARE],
         recent[channel] if channel > at.COMMON_SHIFT else 0,
+        reason.values["decibels"] if reason.code in PEAK_CODES else 0,
     )
     grade = max(np.searchsorted(_SEVERITY_PERCENT, shifts.max()), np.searchsorted(_SEVERITY_DB, rise_db))
     return Finding("abrupt" if abrupt else "gradual", reason, SEVERITIES[grade], age, channel)
@@ -94,6 +71,14 @@ def diagnose(scene: Scene) -> Finding:
 def rises_db(departures: Floats) -> Floats:
     """How far each narrow band has risen: above its surroundings, and with them."""
     return departures[at.PEAKS] + departures[_BAND_OF_PEAK]
+
+
+def _with_surroundings(reason: Reason, recent: Floats, channel: int) -> Reason:
+    """A narrow band is measured against its surroundings, which a rattle lifts too."""
+    lift_db = float(recent[_BAND_OF_PEAK[channel - at.PEAKS.start]] + recent[at.RESIDUAL])
+    if lift_db < _LEAST_LIFT_DB:
+        return reason
+    return Reason(reason.code, {**reason.values, "decibels": reason.values["decibels"] + lift_db})
 
 
 def _onset(history: Floats) -> tuple[bool, int]:
@@ -109,13 +94,13 @@ def _onset(history: Floats) -> tuple[bool, int]:
 def _new_mode(scene: Scene, supported: NDArray[np.bool_], recent: Floats) -> tuple[int, Reason] | None:
     known = np.array(scene.reference.peak_angles)
     found = []
-    for angle in at.ANGLES[at.find_peaks(scene.spectrum.levels_db, _NEW_MODE_PROMINENCE_DB)]:
+    for angle in at.ANGLES[at.find_peaks(scene.spectrum.levels_db, NEW_MODE_PROMINENCE_DB)]:
         near = at.PEAKS.start + np.argsort(np.abs(at.BAND_ANGLES[: len(at.PEAKS)] - angle))[:2]
         channel = int(near[(recent * supported)[near].argmax()])
         if (
             supported[channel]
             and recent[channel] > 0
-            and (np.abs(known / angle - 1) > _NEW_MODE_DISTANCE).all()
+            and (np.abs(known / angle - 1) > NEW_MODE_DISTANCE).all()
         ):
             found.append((max(recent[channel], scene.channels["latest"][channel]), channel, angle))
     if not found:
@@ -144,17 +129,26 @@ def _shift(scene: Scene, supported: NDArray[np.bool_], recent: Floats) -> tuple[
     sureness = np.abs(recent[:count]) / np.sqrt(scene.channels["variance"][:count])
     mode = int((sureness * (supported[:count] | ~supported[:count].any())).argmax())
     together = count > 1 and (recent[:count] * np.sign(recent[mode]) > 0.3 * abs(recent[mode])).all()
-    power = at.POWERS.start + mode
-    if not together and recent[power] > max(_SWAMPED_DB, 2 * math.sqrt(scene.channels["variance"][power])):
-        # A strong new mode beside an old one is tracked in its place, and seems to have moved it.
-        frequency_hz = at.hertz(scene.modes["angle"][mode] * math.exp(recent[mode] / 100), scene.rate_hz)
-        return power, Reason("band-rose", {"frequency_hz": frequency_hz, "decibels": float(recent[power])})
+    if not together and (swamped := _swamped(scene, recent, mode)):
+        return swamped
     values = {
         "frequency_hz": at.hertz(scene.modes["angle"][mode], scene.rate_hz),
         "percent": 100 * abs(math.expm1(recent[mode] / 100)),
     }
     code = ("modes-" if together else "mode-") + _direction(recent[mode])
     return at.COMMON_SHIFT if together else mode, Reason(code, values)
+
+
+def _swamped(scene: Scene, recent: Floats, mode: int) -> tuple[int, Reason] | None:
+    """A strong new mode beside an old one is tracked in its place, and seems to have moved it."""
+    power, angle = at.POWERS.start + mode, scene.modes["angle"][mode] * math.exp(recent[mode] / 100)
+    channel = power
+    if abs(recent[mode]) > 100 * NEW_MODE_DISTANCE and recent[power] > 0:
+        channel = at.PEAKS.start + int(angle / math.pi * len(at.PEAKS))
+    if recent[channel] <= max(_SWAMPED_DB, 2 * math.sqrt(scene.channels["variance"][channel])):
+        return None
+    values = {"frequency_hz": at.hertz(angle, scene.rate_hz), "decibels": float(recent[channel])}
+    return channel, Reason("band-rose", values)
 
 
 def _strongest(scene: Scene, recent: Floats) -> tuple[int, Reason]:
@@ -183,41 +177,3 @@ def _strongest(scene: Scene, recent: Floats) -> tuple[int, Reason]:
 
 def _direction(change: float) -> str:
     return "rose" if change > 0 else "fell"
-
-
-def _sensor_fault(scene: Scene, reason: Reason) -> str | None:
-    """The fault that explains a change better than damage does, if any.
-
-    Damage moves modes, adds some and shakes harder. In doubt it is damage: a missed crack costs more
-    than a visit.
-    """
-    if scene.reference.tonal or reason.code == "modes-fell":
-        return None
-    if _is_loose(scene):
-        return "loose"
-    loss_db = -scene.histories[at.AMPLITUDE, -2:].max()
-    usual_db = 2 * math.sqrt(scene.channels["variance"][at.AMPLITUDE])
-    return "weak" if scene.weak or loss_db > max(_WEAK_LOSS_DB, usual_db) else None
-
-
-def _is_loose(scene: Scene) -> bool:
-    """Whether the upper modes have faded and the energy has sunk to the bottom, with nothing new above."""
-    reference, spectrum = scene.reference, scene.spectrum
-    # The slowest peak is often the deck's, below where a loose mount would ring.
-    own = np.array(reference.peak_angles) > _DECK_ANGLE
-    if not own.any():
-        return False
-    known, levels_db = np.array(reference.peak_angles)[own], np.array(reference.peak_levels_db)[own]
-    strongest = at.ANGLES[spectrum.levels_db.argmax()]
-    peaks = at.ANGLES[at.find_peaks(spectrum.levels_db, 2 * _NEW_MODE_PROMINENCE_DB)]
-    strangers = peaks[np.abs(peaks[:, None] / known - 1).min(axis=1) > _NEW_MODE_DISTANCE]
-    if strongest > 1.15 * known[0] or (strangers > known[0] * (1.15 if len(known) > 1 else 0.5)).any():
-        return False
-    losses_db = levels_db - [spectrum.level_near(angle) for angle in known]
-    # A faint mode sinks into the noise after a few decibels, and is then as lost as the most weakened.
-    standing = at.ANGLES[at.find_peaks(spectrum.levels_db, _NEW_MODE_PROMINENCE_DB)]
-    gone = (np.abs(standing[:, None] / known - 1) > 2 * _NEW_MODE_DISTANCE).all(axis=0)
-    loss_db = np.median(np.where(gone, losses_db.max(), losses_db)[len(known) // 2 :])
-    # A sensor that rocks adds a slow swing of its own, which drowns the modes without harming them.
-    rocks = strongest < 0.4 * min(known[0], reference.strongest_angle) and loss_db >= _LOOSE_LOSS_DB / 2
-    return bool(loss_db >= _LOOSE_LOSS_DB or rocks)

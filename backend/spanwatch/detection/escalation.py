@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spanwatch.detection import indicators as at
-from spanwatch.detection.channel import HISTORY, HISTORY_STEPS_PER_TOLERANCE, Records
+from spanwatch.detection.channel import HISTORY, HISTORY_STEPS_PER_TOLERANCE, LOST_MODE_VARIANCE, Records
 from spanwatch.detection.diagnosis import rises_db
 from spanwatch.detection.indicators import Floats
 
@@ -50,8 +50,12 @@ class Level:
         error_db = math.sqrt(np.mean(np.diff(recent_db[band]) ** 2) / _LEVEL_RECORDS)
         if levels_db[band] - self.rise_db >= _MARKED_GROWTH_DB + _GROWTH_ERRORS * error_db:
             worsenings[at.PEAKS.start + band] = 1
-        if shift_percent >= max(
+        marked_percent = max(
             self.shift_percent + _MARKED_SHIFT_PERCENT, _MARKED_SHIFT_RATIO * self.shift_percent
+        )
+        if (
+            shift_percent >= marked_percent
+            and channels["settled_variance"][at.COMMON_SHIFT] < LOST_MODE_VARIANCE
         ):
             worsenings[at.COMMON_SHIFT] = 1
         # Were a faint new mode not enough, an open alert, even a false one, would hide the next crack.

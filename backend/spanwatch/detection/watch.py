@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spanwatch.detection import indicators as at
-from spanwatch.detection.baseline import Reference, frost_c
+from spanwatch.detection.baseline import SEARCH_SHARE, Reference, frost_c
 from spanwatch.detection.calibration import calibrate
 from spanwatch.detection.channel import (
     CONDITIONS,
@@ -17,10 +17,11 @@ from spanwatch.detection.channel import (
     TERMS,
     Spots,
 )
-from spanwatch.detection.diagnosis import Finding, Scene, diagnose
+from spanwatch.detection.diagnosis import PEAK_CODES, Finding, diagnose
 from spanwatch.detection.escalation import Level
 from spanwatch.detection.indicators import Floats, Spectrum
 from spanwatch.detection.kinds import TRAITS
+from spanwatch.detection.scene import Scene
 from spanwatch.detection.settings import Settings
 from spanwatch.vibration import Observation
 
@@ -31,7 +32,7 @@ _SEASON_PERCENT_PER_DAY = (0.035, 0.06)
 _MOST_UNSURE_PERCENT = 5.0
 _UNSURE_DECAY = 0.85
 _UNKNOWN_WEATHER_PERCENT = 0.6
-_LOST_MODE_DB = 8.0
+_LOST_MODE_DB, _PEAK_HALF_WIDTH = 8.0, 0.02
 _NOISE_ONLY_DB, _RINGING_DB = 3.0, 5.0
 _WHITE_DB, _COLOURED_DB = -1.5, -9.0
 
@@ -175,6 +176,12 @@ class Watch:
         self.channels["trend"] = 0
         # A mode that has left its window is mistaken for its neighbours from now on.
         lost = scene.recent[at.POWERS] < -_LOST_MODE_DB
+        if finding.reason.code in PEAK_CODES:
+            # So is one whose window a new peak has entered.
+            angle = 2 * math.pi * finding.reason.values["frequency_hz"] / record.rate_hz
+            lost[: len(self.modes)] |= (
+                np.abs(angle / self.modes["angle"] - 1) < SEARCH_SHARE + _PEAK_HALF_WIDTH
+            )
         self.channels["settled_variance"][: at.COMMON_SHIFT + 1][np.append(lost, lost.any())] = (
             LOST_MODE_VARIANCE
         )

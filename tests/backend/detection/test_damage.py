@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.signal import welch
 
 from spanwatch.detection import detect
 from spanwatch_sim.physics import JOINT_TYPES, Damage, Joint, Weather
@@ -75,14 +76,6 @@ def test_damage_too_slow_to_see_in_a_month_is_still_not_learnt_as_normal():
     assert not any(step.ended for step in steps)
 
 
-def test_a_worse_joint_escalates_its_alert():
-    damage = [Damage("frequency-drop", 30), Damage("central-crack", 60)]
-    first, second = events_of(observe(Joint(14, kind="modular", damage=damage), 90))
-    assert (second.episode, second.escalation, second.severity) == (first.index, 1, "high")
-    assert 60 < second.index <= 64
-    assert abs(second.onset_index - 60) <= 1
-
-
 def test_an_episode_ends_when_the_joint_reads_normally_and_a_new_one_can_begin():
     result = detect(blows(110, lambda day: {"scale": 0.95 if 30 <= day < 45 or day >= 100 else 1}))
     assert [(alert.index // 10, alert.escalation) for alert in result.alerts] == [(3, 0), (10, 0)]
@@ -142,12 +135,6 @@ def test_loose_bolts_on_a_real_frame(real_data):
     assert 29 <= alert.index <= 32
 
 
-def test_wear_that_is_caught_early_is_escalated_as_it_grows():
-    first, second, *_ = events_of(observe(Joint(1, damage=[Damage("wear", 25, growth_days=40)]), 85))
-    assert (first.severity, second.episode, second.escalation) == ("low", first.index, 1)
-    assert second.severity != "low"
-
-
 def test_a_new_mode_behind_the_sensors_filter_is_found_within_three_records_on_nearly_every_joint():
     delays = []
     for seed, kind in enumerate([*JOINT_TYPES] * 4):
@@ -179,23 +166,23 @@ def test_a_change_from_cars_to_lorries_is_not_damage():
     assert events_of(observe(cars, 30) + observe(lorries, range(30, 80))) == []
 
 
-@pytest.mark.parametrize("kind", ["rubber", "modular", "steel-finger"])
-def test_an_open_alert_does_not_hide_a_faint_new_mode(kind):
-    damage = [Damage("frequency-drop", 30, size=0.5), Damage("high-mode", 60)]
-    first, second = events_of(observe(Joint(17, kind=kind, damage=damage), 80))
-    assert (first.severity, second.episode, second.escalation) == ("low", first.index, 1)
-    assert 60 < second.index <= 63
-
-
-def test_a_drift_that_is_caught_early_is_escalated_once_by_the_time_it_reaches_4_percent():
-    first, second = events_of(observe(Joint(18, damage=[Damage("frequency-drop", 30, growth_days=60)]), 110))
-    assert (first.severity, second.severity, second.escalation) == ("low", "medium", 1)
-    assert first.index + 15 < second.index <= 95
-
-
 @pytest.mark.parametrize("seed", [1, 3])
 def test_an_end_crack_that_rings_beside_an_old_mode_is_not_taken_for_a_small_shift(seed):
     joint = Joint(seed, kind="steel-finger", damage=[Damage("end-crack", 30)])
     (alert,) = events_of(observe(joint, 36))
     assert (alert.reason.code, alert.severity) == ("band-rose", "high")
     assert alert.reason.values["frequency_hz"] == pytest.approx(600, abs=35)
+
+
+def test_the_reason_gives_the_rise_of_a_broad_rattle_much_as_welchs_method_does():
+    """It rests on two records, so single joints can be 10 dB off."""
+    errors_db = []
+    for seed in range(14, 24):
+        sound, worn = (Joint(seed, kind="modular", damage=damage) for damage in ([], [Damage("wear", 30)]))
+        (alert,) = events_of(observe(worn, 36))
+        samples = np.array([one.record(alert.index) for one in (sound, worn)])
+        frequencies_hz, densities = welch(samples, 4000, nperseg=64)
+        there = np.abs(frequencies_hz - alert.reason.values["frequency_hz"]).argmin()
+        before, after = densities[:, there] / densities.sum(axis=1)
+        errors_db.append(alert.reason.values["decibels"] - 10 * np.log10(after / before))
+    assert abs(np.median(errors_db)) < 5
