@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from spanwatch.vibration import FAULTS, Observation
 
 _GOOD_RECORDS_TO_END = 7
@@ -20,12 +18,12 @@ def fault_of(record: Observation) -> str | None:
     if record.aic is None or record.rms == 0:
         return "flat"
     sound = (
-        math.isfinite(record.aic + record.peak)
+        math.isfinite(record.aic + record.peak + sum(record.reflection))
         and 0 < record.rms < math.inf
         and 0 < record.rate_hz < math.inf
         and 0 <= record.high_band_share <= 1
         and 0 < len(record.reflection) <= _MOST_COEFFICIENTS
-        and all(-1 <= k <= 1 for k in np.asarray(record.reflection).tolist())
+        and max(map(abs, record.reflection)) <= 1
     )
     return None if sound else "corrupt"
 

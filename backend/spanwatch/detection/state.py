@@ -1,12 +1,12 @@
 """A detector's memory and its stored form: magic, version, JSON counters, arrays, CRC-32."""
 
-import json
 import struct
 import zlib
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+from pydantic_core import from_json, to_json  # four times as fast as the standard library's
 
 from spanwatch.detection.baseline import Reference
 from spanwatch.detection.channel import CHANNEL, SPOT_ROWS
@@ -19,7 +19,6 @@ from spanwatch.errors import InputError
 
 VERSION = 1
 _MAGIC = b"SWDS"
-_ENCODER = json.JSONEncoder(separators=(",", ":"), check_circular=False)
 _HEADER = struct.Struct("<4sHI")
 
 
@@ -62,7 +61,7 @@ def pack(state: State) -> bytes:
         "watch": watch and [_values(part) for part in (watch.reference, watch.progress, watch.level)],
         "blocks": [len(block) for block in blocks],
     }
-    text = _ENCODER.encode(counters).encode()
+    text = to_json(counters)
     body = b"".join([_HEADER.pack(_MAGIC, VERSION, len(text)), text, *blocks])
     return body + zlib.crc32(body).to_bytes(4, "little")
 
@@ -76,7 +75,7 @@ def unpack(data: bytes) -> State:
     if zlib.crc32(memoryview(data)[:-4]) != int.from_bytes(data[-4:], "little"):
         raise InputError("the detector's state is damaged; replay the joint's records to rebuild it")
     offset = _HEADER.size + text_length
-    counters = json.loads(data[_HEADER.size : offset].decode())
+    counters = from_json(data[_HEADER.size : offset])
     blocks = []
     for length in counters["blocks"]:
         blocks.append(data[offset : offset + length])
