@@ -1,6 +1,6 @@
 """False alarms and delays of the default detector beside three peers, on simulated joints.
 
-Usage: python benchmarks/detection.py [JOINTS]. The default, 210 joint-years, takes about 15 CPU-minutes.
+Usage: python benchmarks/detection.py [JOINTS]. The default, 210 joint-years, takes about 20 CPU-minutes.
 """
 
 import sys
