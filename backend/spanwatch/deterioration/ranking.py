@@ -15,7 +15,6 @@ from spanwatch.deterioration.results import records
 from spanwatch.errors import InputError
 
 
-
 @dataclass(frozen=True)
 class Ranking:
     """The result of `rank_assets`."""
