@@ -7,8 +7,8 @@ import numpy as np
 
 from spanwatch.detection.settings import Settings
 
-# Rate per joint-year, evidence, share. Each row was chosen so that simulated joints gave about half its
-# rate or less. The rarest alarms come from what no simulation has, so the margin is widest at the top.
+# Rate per joint-year, evidence, share. Each row was chosen so that simulated joints stay under its
+# rate. The rarest alarms come from what no simulation has, so the margin is widest at the top.
 _LADDER = np.array(
     [
         (1e-9, 30.7, 1.0),

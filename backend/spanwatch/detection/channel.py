@@ -1,5 +1,7 @@
 """What is remembered about each indicator. The layouts are part of the stored format."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -76,3 +78,8 @@ CONDITIONS = np.dtype(
         ("unseen_db", "<f8"),  # how much cleaner or noisier the record is than those learnt; `judge` sets it
     ]
 )
+
+
+def histories(channels: Records) -> NDArray[Any]:
+    """Each indicator's recent departures in its own unit, oldest first."""
+    return channels["history"] * channels["tolerance"][:, None] / HISTORY_STEPS_PER_TOLERANCE

@@ -114,7 +114,7 @@ def _new_mode(scene: Scene, supported: NDArray[np.bool_], recent: Floats) -> tup
 def _faint_peak(scene: Scene) -> tuple[int, Reason] | None:
     """A peak that has persisted at one spot, though it is too low today to stand out by itself."""
     spot = int(scene.spots[EVIDENCE].argmax())
-    channel = at.PEAKS.start + spot * len(at.PEAKS) // at.SPOTS
+    channel = int(at.PEAK_OF_SPOT[spot])
     rise_db = float(at.SPOT_WEIGHTS[spot] @ scene.spectrum.levels_db - scene.spots[MEAN, spot])
     if channel != scene.scores.argmax() or scene.spots[EVIDENCE, spot] == 0 or rise_db <= 0:
         return None

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spanwatch.detection import indicators as at
-from spanwatch.detection.channel import HISTORY, HISTORY_STEPS_PER_TOLERANCE, LOST_MODE_VARIANCE, Records
+from spanwatch.detection.channel import LOST_MODE_VARIANCE, Records, histories
 from spanwatch.detection.diagnosis import rises_db
 from spanwatch.detection.indicators import Floats
 
@@ -15,7 +15,6 @@ _LEVEL_RECORDS = 10
 _MARKED_GROWTH_DB, _GROWTH_ERRORS = 2.0, 2.5
 _MARKED_SHIFT_PERCENT, _MARKED_SHIFT_RATIO = 1.6, 1.8
 _STIRRED_SCORE, _SAME_PEAK_SPOTS = 0.5, 3
-_SPOTS_PER_BAND = at.SPOTS // len(at.PEAKS)
 
 
 @dataclass
@@ -34,8 +33,7 @@ class Level:
             self._note_peaks(spot_scores >= _STIRRED_SCORE)
         if since_event < _LEVEL_RECORDS:
             return
-        steps = channels["tolerance"][:, None] / HISTORY_STEPS_PER_TOLERANCE
-        departures = channels["history"][:, -min(since_event, HISTORY) :] * steps
+        departures = histories(channels)[:, -since_event:]
         # A broad rattle lifts its own surroundings, so it grows too little for any one band's test.
         recent_db = rises_db(departures)
         levels_db = recent_db[:, -_LEVEL_RECORDS:].mean(axis=1)
@@ -44,7 +42,7 @@ class Level:
         if since_event == _LEVEL_RECORDS:
             self.rise_db, self.shift_percent = round(float(levels_db[band]), 2), round(shift_percent, 2)
             # Where a rattle has lifted the spectrum, heavier vehicles will bare more of its peaks.
-            self._note_peaks(np.repeat(levels_db >= _MARKED_GROWTH_DB, _SPOTS_PER_BAND))
+            self._note_peaks(levels_db[at.PEAK_OF_SPOT - at.PEAKS.start] >= _MARKED_GROWTH_DB)
             return
         # From successive differences, which the growth itself hardly enlarges.
         error_db = math.sqrt(np.mean(np.diff(recent_db[band]) ** 2) / _LEVEL_RECORDS)
@@ -61,7 +59,7 @@ class Level:
         # Were a faint new mode not enough, an open alert, even a false one, would hide the next crack.
         for spot in np.flatnonzero(spot_scores >= 1).tolist():
             if not self.peak_spots >> spot & 1:
-                worsenings[at.PEAKS.start + spot // _SPOTS_PER_BAND] = 1
+                worsenings[at.PEAK_OF_SPOT[spot]] = 1
 
     def _note_peaks(self, stirred: NDArray[np.bool_]) -> None:
         around = (1 << 2 * _SAME_PEAK_SPOTS + 1) - 1

@@ -53,6 +53,8 @@ BAND_WEIGHTS = np.vstack(
 )
 SPOT_ANGLES = (np.arange(SPOTS) + 0.5) * math.pi / SPOTS
 SPOT_WEIGHTS = _heights(SPOT_ANGLES)
+# The place of the narrow band in which each spot lies.
+PEAK_OF_SPOT = np.repeat(PEAKS, SPOTS // _PEAK_BANDS)
 
 
 @dataclass(frozen=True, eq=False)

@@ -14,7 +14,7 @@ from spanwatch.detection.channel import EVIDENCE, MEAN, SPOT_ROWS, VARIANCE, Rec
 from spanwatch.detection.indicators import (
     ANGLES,
     MOST_MODES,
-    PEAKS,
+    PEAK_OF_SPOT,
     SPOT_ANGLES,
     SPOT_WEIGHTS,
     SPOTS,
@@ -37,7 +37,6 @@ _AT_THE_MEAN, _MOST_LOST = -3.0, -1.5
 _MOST_FROM_ONE, _MOST_EVIDENCE = 0.65, 3.0
 # These ratios are exact where the bands' are cautious, so half the evidence gives as few false alarms.
 _SHARE_OF_THRESHOLD = 0.5
-_FIRST_BAND, _SPOTS_PER_BAND = PEAKS.start, SPOTS // len(PEAKS)
 
 
 def learn_spots(levels_db: Floats) -> Spots:
@@ -106,7 +105,7 @@ def scan(
     for spot in range(SPOTS):
         if spots[VARIANCE, spot] == 0:
             continue
-        band, before = _FIRST_BAND + spot // _SPOTS_PER_BAND, spots[EVIDENCE, spot]
+        band, before = PEAK_OF_SPOT[spot], spots[EVIDENCE, spot]
         departure, deviation = heights_db[spot] - spots[MEAN, spot], _deviation(spots, spot, learnt)
         # A known mode that moves drags its skirts along, and a cleaner record can bare a faint one.
         doubt = (_LEAST_SHIFT_PERCENT + shift_percent) * channels[band]["per_percent"]

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spanwatch.detection.baseline import Reference
-from spanwatch.detection.channel import HISTORY_STEPS_PER_TOLERANCE, Spots
+from spanwatch.detection.channel import Spots, histories
 from spanwatch.detection.indicators import Floats, Spectrum
 
 # A peak is new if it is this prominent, and this share of its frequency away from every known one.
@@ -29,7 +29,7 @@ class Scene:
 
     @property
     def histories(self) -> Floats:
-        return self.channels["history"] * self.channels["tolerance"][:, None] / HISTORY_STEPS_PER_TOLERANCE
+        return histories(self.channels)
 
     @property
     def recent(self) -> Floats:
