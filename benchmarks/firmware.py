@@ -52,7 +52,7 @@ def lattice(counts):
 counts = array("i", range(4000))
 for n in range(4000):
     counts[n] = random.getrandbits(16)
-for fit in (lambda: burg.fit(counts, 40), lambda: lattice(counts)):
+for fit in (lambda: burg.sums(counts, 40).fit(), lambda: lattice(counts)):
     times = []
     for _ in range(5):
         began = time.ticks_us()

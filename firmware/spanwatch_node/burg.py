@@ -137,11 +137,6 @@ def sums(counts: "array[int]", order: int, products_of: "LaggedProducts" = lagge
         _shift(counts, level)
 
 
-def fit(counts: "array[int]", order: int, products_of: "LaggedProducts" = lagged_products) -> Model | None:
-    """Remove the mean and fit AR(`order`). None for a constant or exactly repeating signal."""
-    return sums(counts, order, products_of).fit()
-
-
 def _shift(counts: "array[int]", step: int) -> None:
     for n in range(len(counts)):
         counts[n] += step

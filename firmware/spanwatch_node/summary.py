@@ -31,9 +31,9 @@ def summarise(
     summary = unmeasured(record.OVERRUN if window.broken else 0)
     if max(high, -low) >= clip_counts:
         summary.flags |= record.CLIPPED
-    sums = burg.sums(counts, record.ORDER, products_of)
-    model = sums.fit() if high - low > _FLAT_SPAN_COUNTS else None
-    if model is None:
+    sums = burg.sums(counts, record.ORDER, products_of) if high - low > _FLAT_SPAN_COUNTS else None
+    model = sums.fit() if sums else None
+    if sums is None or model is None:
         summary.flags |= record.FLAT
         return summary
     total = sum(counts)

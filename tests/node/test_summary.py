@@ -31,7 +31,7 @@ def summarised(samples_g, **options):
 def test_coefficients_match_statsmodels(seed):
     counts = window_of(transient(seed, noise_g=0.003)).counts
     expected = -pacf_burg(np.array(counts, float), 40)[0][1:]
-    assert burg.fit(counts, 40).reflection == pytest.approx(expected, abs=1e-6)
+    assert burg.sums(counts, 40).fit().reflection == pytest.approx(expected, abs=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -46,7 +46,7 @@ def test_the_model_of_a_blow_is_statsmodels_fit_after_silence_and_a_fade_in(seed
 
 def test_steady_vibration_is_not_faded_in():
     samples_g = np.cos(0.3 * np.arange(4000)) + np.random.default_rng(0).normal(0, 0.01, 4000)
-    assert summarised(samples_g).reflection == burg.fit(window_of(samples_g).counts, 40).reflection
+    assert summarised(samples_g).reflection == burg.sums(window_of(samples_g).counts, 40).fit().reflection
 
 
 def test_lagged_products_equal_numpys_even_at_full_scale():
