@@ -94,7 +94,7 @@ def results(visit: Visit, fit: "Fit") -> Results:
 
     say = Speaker(visit)
     facts = [
-        (say(caption), _fact(visit, caption, value), _meaning(visit, caption))
+        (say(caption), _fact(visit, say, caption, value), _meaning(visit, caption))
         for caption, value in fit.facts().items()
         if not caption.startswith(_SAID_ELSEWHERE)
     ]
@@ -149,10 +149,10 @@ def _findings(visit: Visit, fit: "Fit") -> list[Finding]:
     return [*found, Finding(t("finding.used"), number(fit.used), dropped)]
 
 
-def _fact(visit: Visit, caption: str, value: Any) -> str:
+def _fact(visit: Visit, say: Speaker, caption: str, value: Any) -> str:
     if caption in _CODED_FACTS:
         return visit.locale.name(_CODED_FACTS[caption], value)
-    return Speaker(visit)(_cell(visit, value))
+    return say(_cell(visit, value))
 
 
 def _meaning(visit: Visit, caption: str) -> str:
