@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP_INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --progress-bar off -c constraints.txt
 
-.PHONY: demo install bayes dev test lint clean
+.PHONY: demo install bayes dev test lint messages clean
 
 demo: install  ## Install, simulate six joints for four months, and serve the pages
 	$(BIN)/spanwatch demo
@@ -18,12 +18,16 @@ dev: $(VENV)/.installed-dev  ## Also install the extras and the test tools
 test: dev  ## Run every test
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -q -rsfE
 
-lint: dev  ## Check style, types, imports, and that the firmware compiles for the board
+lint: dev  ## Check style, types, imports, translations, and that the firmware compiles for the board
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+	$(BIN)/python .ci/catalogues.py check
 	PATH="$(abspath $(BIN)):$$PATH" bash .ci/check-firmware
+
+messages: dev  ## Bring the .po files up to date with the source; NEW=de begins another language
+	$(BIN)/python .ci/catalogues.py update $(NEW)
 
 clean:  ## Remove the environment and caches; stored data stays
 	rm -rf $(VENV) build dist .hypothesis .import_linter_cache .mypy_cache .pytest_cache .ruff_cache

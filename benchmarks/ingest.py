@@ -21,9 +21,9 @@ import sqlalchemy as sa
 
 from spanwatch.detection import Settings
 from spanwatch.ingest.core import Ingest, collect_garbage_seldom
+from spanwatch.monitoring.scoring.series import Baseline, Series
 from spanwatch.store import Store, tables
 from spanwatch.store.database import sqlite_url
-from spanwatch.store.scoring.series import Baseline, Series
 from spanwatch.vibration import summarise
 from spanwatch_sim.physics import bridge_joints
 from spanwatch_wire import messages, record

@@ -9,7 +9,7 @@ import typer
 from spanwatch.cli import output
 
 if TYPE_CHECKING:
-    from spanwatch.batch.joint import Options
+    from spanwatch.monitoring.recordings import Options
 
 _Item = TypeVar("_Item")
 
@@ -45,7 +45,7 @@ def joint_options(
     threshold: float | None,
     false_alarms_per_year: float | None,
 ) -> "Options":
-    from spanwatch.batch.joint import Options
+    from spanwatch.monitoring.recordings import Options
 
     return Options(
         rate_hz=rate_hz,

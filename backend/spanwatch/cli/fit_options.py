@@ -9,6 +9,7 @@ import typer
 
 from spanwatch.cli.output import print_json, print_table, say, warn
 from spanwatch.errors import InputError
+from spanwatch.messages.catalogues import LANGUAGES
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,9 +18,7 @@ if TYPE_CHECKING:
     from spanwatch.readers import Inspections
 
 
-class Language(StrEnum):
-    en = "en"
-    ja = "ja"
+Language = StrEnum("Language", LANGUAGES)  # type: ignore[misc]
 
 
 Files = Annotated[
@@ -50,6 +49,7 @@ ReportPath = Annotated[
 ]
 ReportLanguage = Annotated[Language, typer.Option("--language", help="The language of the report.")]
 Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the random numbers.")]
+ENGLISH = Language("en")
 TERMINAL_ROWS = 80
 
 

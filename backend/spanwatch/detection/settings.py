@@ -4,6 +4,7 @@ import math
 from dataclasses import dataclass
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 
 RULES = ("sequential", "delta-aic")
 LEAST_BASELINE_RECORDS = 3
@@ -27,18 +28,32 @@ class Settings:
 
     def __post_init__(self) -> None:
         if self.rule not in RULES:
-            raise InputError(f"no rule {self.rule!r}; choose from {', '.join(RULES)}")
+            raise InputError(
+                msg("no rule {name!r}; choose from {rules}", name=self.rule, rules=", ".join(RULES))
+            )
         if not 0 < self.false_alarms_per_year <= 50:
             raise InputError(
-                f"false alarms a year must be above 0 and at most 50, not {self.false_alarms_per_year}"
+                msg(
+                    "false alarms a year must be above 0 and at most 50, not {value}",
+                    value=self.false_alarms_per_year,
+                )
             )
         if self.baseline_records < LEAST_BASELINE_RECORDS:
             raise InputError(
-                f"a baseline needs at least {LEAST_BASELINE_RECORDS} recordings, not {self.baseline_records}"
+                msg(
+                    "a baseline needs at least {least} recordings, not {value}",
+                    least=LEAST_BASELINE_RECORDS,
+                    value=self.baseline_records,
+                )
             )
         if self.threshold is not None and not 0 < self.threshold < math.inf:
-            raise InputError(f"the threshold must be a positive number, not {self.threshold}")
+            raise InputError(
+                msg("the threshold must be a positive number, not {value}", value=self.threshold)
+            )
         if not self.silent_after_days > 0:
             raise InputError(
-                f"the days before a node counts as silent must be positive, not {self.silent_after_days}"
+                msg(
+                    "the days before a node counts as silent must be positive, not {value}",
+                    value=self.silent_after_days,
+                )
             )

@@ -9,6 +9,7 @@ import pandas as pd
 from spanwatch.deterioration.design import as_labels
 from spanwatch.deterioration.hazard_fit import HazardFit
 from spanwatch.errors import InputError
+from spanwatch.messages.message import joined, msg
 from spanwatch.readers import read_inspections, read_table
 from spanwatch.readers.dates import parse_years
 from spanwatch.readers.inspections.ratings import ROMAN, parse_scale
@@ -41,10 +42,13 @@ def read_assets(
     else:
         assets, count = inspections.latest.copy(), len(inspections.state_labels)
         unrated = [(why, rows) for why, rows in inspections.dropped_rows.items() if why.startswith("no ")]
-        notes = [*inspections.notes, *(f"Left out, {why}: {rows}." for why, rows in unrated)]
+        notes = [
+            *inspections.notes,
+            *(msg("Left out, {why}: {rows}.", why=why, rows=rows) for why, rows in unrated),
+        ]
         assets.attrs = {"source": inspections.source, "notes": notes}
     if count != fit.states:
-        raise InputError(f"--states {spec!r} gives {count} states, and the model has {fit.states}.")
+        raise InputError(f"--states {spec!r} gives {count} states, and the model has {fit.states}.")  # noqa: INT001
     return assets
 
 
@@ -59,7 +63,7 @@ def read_repairs(file: TableInput, dated: bool = False) -> pd.DataFrame:
     if not dated:
         return table
     if (when := next((name for name in ("repaired", "date") if name in table), None)) is None:
-        raise InputError(f"{source}: a list of repairs needs the columns asset and date.")
+        raise InputError(f"{source}: a list of repairs needs the columns asset and date.")  # noqa: INT001
     table["year"] = parse_years(table[when], source)
     if table["year"].isna().any():
         raise cell_error(table[when], table["year"].isna(), source, "is no date")
@@ -92,11 +96,13 @@ def rating_years(assets: pd.DataFrame) -> np.ndarray:
 def identities(assets: pd.DataFrame) -> dict[str, np.ndarray]:
     """The columns that say which asset a row of results is."""
     if "asset" not in assets or assets.empty:
-        raise InputError(f"{assets.attrs.get('source', 'The table')} lists no assets in a column `asset`.")
+        raise InputError(
+            "{file} lists no assets in a column `asset`.", file=assets.attrs.get("source", msg("The table"))
+        )
     ids = as_labels(assets["asset"])
     if (bad := ids.isna() | ids.duplicated()).any():
         raise cell_error(
-            assets["asset"], bad, assets.attrs.get("source", "table"), "is empty or listed twice"
+            assets["asset"], bad, assets.attrs.get("source", "table"), msg("is empty or listed twice")
         )
     named = "name" in assets and not as_labels(assets["name"]).equals(ids)
     return {"asset": ids.to_numpy()} | ({"name": assets["name"].to_numpy()} if named else {})
@@ -107,14 +113,23 @@ def guess_warnings(fit: HazardFit, assets: pd.DataFrame) -> list[str]:
     warnings = []
     if lacking := int(fit.design.unknown_rows(assets).sum()):
         warnings.append(
-            f"{lacking} of {len(assets)} assets lack a covariate, or are of a category that the model has "
-            "not seen; the mean stands in for it."
+            msg(
+                "{count} of {total} assets lack a covariate, or are of a category that the model has not "
+                "seen; the mean stands in for it.",
+                count=lacking,
+                total=len(assets),
+            )
         )
     average = int((fit.epsilon(assets) == 1).sum())
     if fit.group_columns and average and (fit.epsilon(fit.assets) != 1).any():
-        group = " or ".join(fit.group_columns)
+        group = joined(" or ", fit.group_columns)
         warnings.append(
-            f"{average} of {len(assets)} assets have no {group} that the fit has seen; their epsilon is 1."
+            msg(
+                "{count} of {total} assets have no {group} that the fit has seen; their epsilon is 1.",
+                count=average,
+                total=len(assets),
+                group=group,
+            )
         )
     return warnings
 

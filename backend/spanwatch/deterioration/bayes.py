@@ -20,6 +20,7 @@ from spanwatch.deterioration.sample_loss.likelihood import LossLikelihood
 from spanwatch.deterioration.sample_loss.strata import prepare_loss
 from spanwatch.deterioration.sampled_hazard import SampledHazardFit, posterior_hazard_fields, require_moves
 from spanwatch.deterioration.selection import select_terms, sign_warnings
+from spanwatch.messages.message import msg
 
 _LOG_WEIGHT_SD = 2.5
 
@@ -29,7 +30,7 @@ class BayesFit(SampledHazardFit, CorrectedFit):
     """The result of `fit_bayes`."""
 
     model: ClassVar[str] = "markov-bayes"
-    title: ClassVar[str] = "Markov hazard model, posterior"
+    title: ClassVar[str] = msg("Markov hazard model, posterior")
 
 
 def fit_bayes(
@@ -94,10 +95,12 @@ def fit_bayes(
         fields |= correction_fields(loss, sample_loss, design, fields["parameters"], warnings)
         if loss.listed:
             warnings.append(
-                "The posterior under this correction is conservative: its bands are wider than the "
-                "estimate's real scatter. Without --bayes the errors allow for that."
+                msg(
+                    "The posterior under this correction is conservative: its bands are wider than the "
+                    "estimate's real scatter. Without --bayes the errors allow for that."
+                )
             )
-    progress("Done", 1.0)
+    progress(msg("Done"), 1.0)
     return BayesFit(**fields, **sampled)
 
 

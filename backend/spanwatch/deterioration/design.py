@@ -52,7 +52,9 @@ class Design:
         for column in columns:
             values = frame[column]
             if values.nunique() < 2:
-                raise InputError(f"Covariate {column!r} has one value in every row, so it explains nothing.")
+                raise InputError(
+                    "Covariate {column!r} has one value in every row, so it explains nothing.", column=column
+                )
             if pd.api.types.is_numeric_dtype(values) and column not in categorical:
                 numbers = values.to_numpy(dtype=float)
                 size = np.abs(numbers).max()
@@ -62,14 +64,19 @@ class Design:
             shares = as_labels(values).value_counts(normalize=True).sort_index()
             if len(shares) > MAX_LEVELS:
                 raise InputError(
-                    f"Covariate {column!r} has {len(shares)} categories; the limit is {MAX_LEVELS}. "
-                    "Merge some, or use it as the group of a mixed model."
+                    "Covariate {column!r} has {count} categories; the limit is {most}. Merge some, or use it "
+                    "as the group of a mixed model.",
+                    column=column,
+                    count=len(shares),
+                    most=MAX_LEVELS,
                 )
             reference = shares.idxmax()
             levels[column] = [reference, *shares.index.drop(reference)]
             terms += [Term(column, level, float(shares[level]), 1.0) for level in levels[column][1:]]
         if rows * (1 + len(terms)) > MAX_PARAMETERS:
-            raise InputError(f"These covariates need more than the limit of {MAX_PARAMETERS} coefficients.")
+            raise InputError(
+                "These covariates need more than the limit of {most} coefficients.", most=MAX_PARAMETERS
+            )
         return cls(terms, levels, np.ones((rows, 1 + len(terms)), dtype=bool))
 
     @property
@@ -102,9 +109,15 @@ class Design:
             values, raw, unknown = self._read(frame, column)
             if strict and unknown.any():
                 value, place = values.iloc[unknown.argmax()], locate(where, frame.index[unknown.argmax()])
-                known = ", ".join(self.levels.get(column, ()))
-                cause = "is empty" if pd.isna(value) else f"is {value!r}, but the model knows only {known}"
-                raise InputError(f"{place}: {column} {cause}.")
+                if pd.isna(value):
+                    raise InputError("{place}: {column} is empty.", place=place, column=column)
+                raise InputError(
+                    "{place}: {column} is {value!r}, but the model knows only {known}.",
+                    place=place,
+                    column=column,
+                    value=value,
+                    known=", ".join(self.levels.get(column, ())),
+                )
             own = [term for term in self.terms if term.column == column]
             scaled = (raw - np.array([t.centre for t in own])) / np.array([t.scale for t in own])
             x[:, self.cells_of(column)] = np.where(unknown[:, None], 0.0, scaled)

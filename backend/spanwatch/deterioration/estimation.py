@@ -13,6 +13,7 @@ from spanwatch.deterioration.likelihood import markov_terms, moves_and_years, st
 from spanwatch.deterioration.newton import maximise
 from spanwatch.deterioration.sample import Sample
 from spanwatch.errors import InputError
+from spanwatch.messages.message import RATING, msg, msg_in
 
 Terms = Callable[[Sample, Design, np.ndarray], tuple[float, np.ndarray, np.ndarray]]
 # A standard error of 10 in the log-rate, for one standard deviation of a covariate.
@@ -48,8 +49,9 @@ def estimate(sample: Sample, terms: Terms = markov_terms, design: Design | None 
     moves, _ = moves_and_years(sample)
     if not moves.any():
         raise InputError(
-            f"{sample.inspections.source}: none of the {len(sample)} pairs changes state, "
-            "so no rate can be estimated."
+            "{file}: none of the {count} pairs changes state, so no rate can be estimated.",
+            file=sample.inspections.source,
+            count=len(sample),
         )
     active = requested.active.copy()
     active[moves == 0, 1:] = False
@@ -69,8 +71,10 @@ def estimate(sample: Sample, terms: Terms = markov_terms, design: Design | None 
     unknown = vague | ((cells == 0) & (np.linalg.norm(flat, axis=1) > 0.1))
     if unknown[cells == 0].all():
         raise InputError(
-            f"{sample.inspections.source}: these {len(sample)} pairs determine no rate. "
-            "A rate needs both pairs that stay in its state and pairs that leave it."
+            "{file}: these {count} pairs determine no rate. A rate needs both pairs that stay in its state "
+            "and pairs that leave it.",
+            file=sample.inspections.source,
+            count=len(sample),
         )
     unknown_states = (states[unknown] + 1).tolist()
     return Estimate(
@@ -94,7 +98,12 @@ def hazard_fields(sample: Sample, found: Estimate) -> dict[str, Any]:
     undetermined = _undetermined(sample, found)
     warnings = [*sample.warnings, *(entry["message"] for entry in undetermined), *_thin_states(sample, found)]
     if not found.converged:
-        warnings.append("The fit did not converge, so do not rely on it. Try fewer covariates or states.")
+        warnings.append(
+            msg(
+                "The fit did not converge, so do not rely on it. Try fewer covariates or states.",
+                topic="unreliable",
+            )
+        )
     return {
         "coefficients": _coefficients(found, covariance),
         "used": len(sample),
@@ -151,33 +160,46 @@ def _undetermined(sample: Sample, found: Estimate) -> list[dict[str, Any]]:
     entries = []
     for row, label in enumerate(sample.inspections.state_labels[:-1]):
         state = row + 1
-        name = f"state {state}" if label == str(state) else f"state {state} (rating {label})"
+        name = (
+            msg("state {number}", number=state)
+            if label == str(state)
+            else msg("state {number} (rating {rating})", number=state, rating=msg_in(RATING, label))
+        )
         if state in found.unknown_states:
             stays = int(((sample.from_state == state) & (sample.to_state == state)).sum())
             reason, cause = _why_no_rate(int(moves[row]), stays, float(years[row]))
-            message = f"The rate of leaving {name} cannot be estimated: {cause}."
+            message = msg("The rate of leaving {state} cannot be estimated: {why}.", state=name, why=cause)
             entries.append({"state": state, "term": INTERCEPT, "reason": reason, "message": message})
             continue
         for cell in np.flatnonzero(left_out[row]):
             term = found.design.names[cell]
             reason, cause = _why_no_effect(sample, found.design, state, int(cell), int(moves[row]))
-            message = f"The effect of {term} in {name} cannot be estimated: {cause}. It is left out there."
+            message = msg(
+                "The effect of {term} in {state} cannot be estimated: {why}. It is left out there.",
+                term=term,
+                state=name,
+                why=cause,
+            )
             entries.append({"state": state, "term": term, "reason": reason, "message": message})
     return entries
 
 
 def _why_no_rate(moves: int, stays: int, years: float) -> tuple[str, str]:
-    merge = "Merge it with a neighbour in --states, or add data"
+    merge = msg("Merge it with a neighbour in --states, or add data")
     if moves == 0 and years < 1e-9:
-        return "never_seen", f"no pair starts in it, ends in it or passes through it. {merge}"
+        return "never_seen", msg("no pair starts in it, ends in it or passes through it. {why}", why=merge)
     if moves == 0:
-        return "never_left", f"no pair leaves it in about {years:,.0f} asset-years spent there. {merge}"
+        return "never_left", msg(
+            "no pair leaves it in about {years:,.0f} asset-years spent there. {why}", years=years, why=merge
+        )
     if stays == 0:
         return (
             "never_stayed",
-            f"it is passed too quickly for these intervals, as no pair stays in it. {merge}",
+            msg("it is passed too quickly for these intervals, as no pair stays in it. {why}", why=merge),
         )
-    return "too_little_data", f"the {moves} pairs that leave it say too little. {merge}"
+    return "too_little_data", msg(
+        "the {count} pairs that leave it say too little. {why}", count=moves, why=merge
+    )
 
 
 def _why_no_effect(sample: Sample, design: Design, state: int, cell: int, moves: int) -> tuple[str, str]:
@@ -185,18 +207,28 @@ def _why_no_effect(sample: Sample, design: Design, state: int, cell: int, moves:
     kept = x[:, design.active[state - 1]]
     residual = x[:, cell] - kept @ np.linalg.lstsq(kept, x[:, cell], rcond=None)[0]
     if np.abs(residual).max() < 1e-2:
-        return "collinear", "among the pairs in that state it is constant or follows from other covariates"
+        return "collinear", msg(
+            "among the pairs in that state it is constant or follows from other covariates"
+        )
     if design.terms[cell - 1].level is not None:
-        return "separated", "too few pairs of that category, or of the commonest one, both stay and leave"
-    count = "only 1 pair leaves" if moves == 1 else f"{moves} pairs leave"
-    return "separated", f"{count} that state, too few or too alike to set a bound on it"
+        return "separated", msg(
+            "too few pairs of that category, or of the commonest one, both stay and leave"
+        )
+    count = msg("only 1 pair leaves") if moves == 1 else msg("{count} pairs leave", count=moves)
+    return "separated", msg("{why} that state, too few or too alike to set a bound on it", why=count)
 
 
 def _thin_states(sample: Sample, found: Estimate) -> list[str]:
     moves, _ = moves_and_years(sample)
     return [
-        f"State {state} is left in only {count} of the pairs, for {terms} coefficient{'s' * (terms > 1)}: "
-        "its estimates and standard errors are rough."
+        msg(
+            "State {state} is left in only {count} of the pairs, for {terms} coefficient{plural}: its "
+            "estimates and standard errors are rough.",
+            state=state,
+            count=count,
+            terms=terms,
+            plural="s" * (terms > 1),
+        )
         for state, (count, terms) in enumerate(
             zip(moves.tolist(), found.design.active.sum(axis=1).tolist(), strict=True), 1
         )

@@ -11,6 +11,7 @@ from spanwatch.deterioration import kernel
 from spanwatch.deterioration.design import Design
 from spanwatch.deterioration.results import Fit, records
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 from spanwatch.readers.numbers import locate
 
 Z_95 = 1.959963984540054
@@ -110,7 +111,9 @@ class HazardFit(Fit):
     def limit(self, limit_state: int | None) -> int:
         """The state at which life ends: the user's, or the worst one that is reached at a known rate."""
         if limit_state is not None and not 2 <= limit_state <= self.states:
-            raise InputError(f"The limit state must be from 2 to {self.states}, not {limit_state}.")
+            raise InputError(
+                "The limit state must be from 2 to {most}, not {value}.", most=self.states, value=limit_state
+            )
         return limit_state or max(self.last_known_state, 2)
 
     def predict(
@@ -127,7 +130,7 @@ class HazardFit(Fit):
         columns. The default is the fitted assets. Unless `strict`, a missing covariate counts as the mean.
         """
         if not 0 <= years < np.inf:
-            raise InputError(f"The years ahead must be zero or more, not {years}.")
+            raise InputError("The years ahead must be zero or more, not {value}.", value=years)
         table = self.assets if assets is None else assets
         state, log_rates = self.states_of(table), self.log_rates(table, strict and assets is not None)
         shares = self.probabilities(log_rates, state, years)
@@ -149,7 +152,12 @@ class HazardFit(Fit):
         if (bad := ~np.isin(state, np.arange(1, self.states + 1))).any():
             place = locate(assets.attrs.get("source", "table"), assets.index[bad.argmax()])
             value = assets["state"].iloc[bad.argmax()]
-            raise InputError(f"{place}: state {value} is not one of the model's states 1 to {self.states}.")
+            raise InputError(
+                "{place}: state {value} is not one of the model's states 1 to {most}.",
+                place=place,
+                value=value,
+                most=self.states,
+            )
         return state.astype(np.int64)
 
     def summary(self) -> dict[str, Any]:
@@ -168,6 +176,6 @@ class HazardFit(Fit):
         path.insert(2, "years in state", np.append(self.expected_years, np.nan))
         yearly = self.transition_table().round(4).add_prefix("to ").reset_index()
         return super().tables() | {
-            "Expected path at the mean covariates": path,
-            "Transition probabilities over one year": yearly,
+            msg("Expected path at the mean covariates"): path,
+            msg("Transition probabilities over one year"): yearly,
         }

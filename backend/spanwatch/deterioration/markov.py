@@ -13,6 +13,7 @@ from spanwatch.deterioration.results import records
 from spanwatch.deterioration.sample import InspectionData, prepare_sample
 from spanwatch.deterioration.selection import select_terms, sign_warnings
 from spanwatch.deterioration.validation import held_out_score, observed_and_predicted
+from spanwatch.messages.message import msg
 
 _NOTABLE_SKILL = 0.02
 
@@ -22,7 +23,7 @@ class MarkovFit(HazardFit):
     """The result of `fit_markov`."""
 
     model: ClassVar[str] = "markov"
-    title: ClassVar[str] = "Markov hazard model"
+    title: ClassVar[str] = msg("Markov hazard model")
 
     transitions: pd.DataFrame
     """`from_state`, `to_state`, and the `observed` and `predicted` number of pairs."""
@@ -36,12 +37,12 @@ class MarkovFit(HazardFit):
         return super().summary() | own
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        tables = super().tables() | {"Observed and predicted pairs": self.transitions.round(1)}
+        tables = super().tables() | {msg("Observed and predicted pairs"): self.transitions.round(1)}
         if self.removed:
-            tables["Terms removed by selection"] = pd.DataFrame(self.removed)
+            tables[msg("Terms removed by selection")] = pd.DataFrame(self.removed)
         if self.held_out:
             forecasts = {"model": "this model", "frequencies": "share of each move", "no_change": "no change"}
-            tables["Forecast error on held-out assets (lower is better)"] = pd.DataFrame(
+            tables[msg("Forecast error on held-out assets (lower is better)")] = pd.DataFrame(
                 [(caption, self.held_out[key]) for key, caption in forecasts.items()],
                 columns=["forecast", "ranked probability score"],
             )
@@ -86,7 +87,10 @@ def fit_markov(
     fit.warnings += sign_warnings(removed)
     if fit.held_out and fit.held_out["skill"] < -_NOTABLE_SKILL:
         fit.warnings.append(
-            f"On held-out assets the model's error is {-fit.held_out['skill']:.0%} above that of the plain "
-            "share of each move. It may have too many covariates, or the data may hide repairs."
+            msg(
+                "On held-out assets the model's error is {excess:.0%} above that of the plain share of each "
+                "move. It may have too many covariates, or the data may hide repairs.",
+                excess=-fit.held_out["skill"],
+            )
         )
     return fit

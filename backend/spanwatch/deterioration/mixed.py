@@ -21,6 +21,7 @@ from spanwatch.deterioration.sample import InspectionData, Sample, as_names, pre
 from spanwatch.deterioration.selection import select_terms, sign_warnings
 from spanwatch.deterioration.validation import observed_and_predicted
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 from spanwatch.readers import Inspections, read_inspections
 from spanwatch.readers.headers import key
 
@@ -36,7 +37,7 @@ class MixedFit(MarkovFit):
     """The result of `fit_mixed`. Lives and curves are those of a group whose epsilon is 1."""
 
     model: ClassVar[str] = "mixed"
-    title: ClassVar[str] = "Mixed Markov hazard model"
+    title: ClassVar[str] = msg("Mixed Markov hazard model")
 
     phi: float
     """One over the variance of epsilon; infinite where the groups differ no more than chance allows."""
@@ -73,16 +74,20 @@ class MixedFit(MarkovFit):
 
     def facts(self) -> dict[str, Any]:
         low, high = self.phi_interval
-        phi = f"{self.phi:.4g} (95 %: {low:.3g} to {high:.3g})" if math.isfinite(high) else "not determined"
+        phi = (
+            msg("{value:.4g} (95 %: {low:.3g} to {high:.3g})", value=self.phi, low=low, high=high)
+            if math.isfinite(high)
+            else msg("not determined")
+        )
         return super().facts() | {
-            f"Groups by {self.group_column}": len(self.groups),
-            "Phi (1 / variance of epsilon)": phi,
-            "p-value for no heterogeneity": f"{self.heterogeneity_p_value:.2g}",
+            msg("Groups by {column}", column=self.group_column): len(self.groups),
+            msg("Phi (1 / variance of epsilon)"): phi,
+            msg("p-value for no heterogeneity"): f"{self.heterogeneity_p_value:.2g}",
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
         fastest = self.groups.sort_values("epsilon", ascending=False, kind="stable")
-        return super().tables() | {"Groups, fastest first": fastest}
+        return super().tables() | {msg("Groups, fastest first"): fastest}
 
 
 def fit_mixed(
@@ -111,7 +116,11 @@ def fit_mixed(
     sample = prepare_sample(inspections, covariates, categorical=categorical, groups=[group])
     codes, names = pd.factorize(sample.frame[sample.groups[0]], sort=True)
     if len(names) < 2:
-        raise InputError(f"{inspections.source}: {group} has one value, and a mixed model compares groups.")
+        raise InputError(
+            "{file}: {group} has one value, and a mixed model compares groups.",
+            file=inspections.source,
+            group=group,
+        )
     grouped = GroupedPairs(sample, codes)
     integrated = GroupedPairs(sample, np.arange(len(sample))) if per_pair else grouped
     fit_design = partial(_estimate_mixed, sample, integrated)
@@ -124,7 +133,7 @@ def fit_mixed(
     log_phi, error = found.extra[0], math.sqrt(found.covariance[-1, -1]) or math.inf
     if math.isfinite(log_phi):
         parameters = np.append(found.parameters, log_phi)
-        with step(0.8, 0.9, "Estimating each group's epsilon"):
+        with step(0.8, 0.9, msg("Estimating each group's epsilon")):
             groups = groups.join(grouped.posteriors(found.design, parameters, found.covariance))
         interval = (
             np.exp(log_phi + Z_95 * np.array([-error, error])).tolist() if error < 5 else [math.nan] * 2
@@ -151,8 +160,10 @@ def fit_mixed(
     first_states = pd.Series(sample.from_state).groupby(codes).min()
     if fit.group_column == "asset" and (first_states > 1).mean() > _WORN_SHARE:
         fit.warnings.append(
-            "Many records start when assets are already worn, which hides differences between single "
-            "assets. Larger groups, such as routes, suffer much less."
+            msg(
+                "Many records start when assets are already worn, which hides differences between single "
+                "assets. Larger groups, such as routes, suffer much less."
+            )
         )
     return fit
 
@@ -184,8 +195,9 @@ def _bounded_terms(
     shifts = plain.design.unpack(parameters[:-1] - plain.parameters)[:, 0]
     if np.delete(shifts, np.array(plain.unknown_states, dtype=int) - 1).max() > _LARGEST_LOG_RATE_SHIFT:
         raise InputError(
-            f"{sample.inspections.source}: the mixed model has no finite estimate, as groups seem either "
-            "never to change or to change at once. Use larger groups, or `fit markov`."
+            "{file}: the mixed model has no finite estimate, as groups seem either never to change or to "
+            "change at once. Use larger groups, or `fit markov`.",
+            file=sample.inspections.source,
         )
     return pairs.terms(plain.design, parameters)
 
@@ -202,29 +214,46 @@ def _with_indicator(
 ) -> tuple[Inspections, list[str]]:
     known = as_labels(inspections.pairs[column]).dropna().drop_duplicates().isin(epsilon)
     if not known.any():
-        raise InputError(f"The second indicator's model has none of the groups in column {column!r}.")
+        raise InputError(
+            "The second indicator's model has none of the groups in column {column!r}.", column=column
+        )
     if len(set(epsilon.values())) == 1:
         raise InputError("The second indicator shows no difference between groups, so it explains nothing.")
     pairs, latest = (
         frame.assign(**{INDICATOR: _by_group(frame, column, epsilon)})
         for frame in (inspections.pairs, inspections.latest)
     )
-    note = f"{(~known).sum()} groups have no second indicator; their {INDICATOR} is taken as 1."
+    note = msg(
+        "{count} groups have no second indicator; their {term} is taken as 1.",
+        count=(~known).sum(),
+        term=INDICATOR,
+    )
     return replace(inspections, pairs=pairs, latest=latest), [] if known.all() else [note]
 
 
 def _heterogeneity_warnings(fit: MixedFit) -> list[str]:
     if math.isinf(fit.phi):
         return [
-            f"The groups by {fit.group_column} differ no more than chance allows, so phi has no finite "
-            "estimate. Every epsilon is 1, and this is the plain Markov model."
+            msg(
+                "The groups by {group} differ no more than chance allows, so phi has no finite estimate. "
+                "Every epsilon is 1, and this is the plain Markov model.",
+                group=fit.group_column,
+            )
         ]
     warnings = []
     if fit.heterogeneity_p_value > 0.05:
         warnings.append(
-            f"The differences between groups may be chance (p = {fit.heterogeneity_p_value:.2f}), "
-            "so an order by epsilon means little."
+            msg(
+                "The differences between groups may be chance (p = {p:.2f}), so an order by epsilon means "
+                "little.",
+                p=fit.heterogeneity_p_value,
+            )
         )
     if len(fit.groups) < _FEW_GROUPS:
-        warnings.append(f"With only {len(fit.groups)} groups, phi is rough and the intervals are too narrow.")
+        warnings.append(
+            msg(
+                "With only {count} groups, phi is rough and the intervals are too narrow.",
+                count=len(fit.groups),
+            )
+        )
     return warnings

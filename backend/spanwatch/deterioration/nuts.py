@@ -13,6 +13,7 @@ from scipy.optimize import minimize
 
 from spanwatch.deterioration.progress import Progress
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 
 LogDensity = Callable[[np.ndarray], tuple[float, np.ndarray]]
 MAX_DRAWS = 1_000_000
@@ -34,13 +35,15 @@ class Chains:
 
     def __post_init__(self) -> None:
         if not 2 <= self.chains <= 64:
-            raise InputError(f"From 2 to 64 chains are needed to judge convergence, not {self.chains}.")
+            raise InputError(
+                "From 2 to 64 chains are needed to judge convergence, not {value}.", value=self.chains
+            )
         if min(self.draws, self.warmup) < 40:
             raise InputError("Each chain needs at least 40 draws and 40 of warm-up.")
         if self.chains * (self.draws + self.warmup) > MAX_DRAWS:
-            raise InputError(f"That is more than the limit of {MAX_DRAWS:,} draws in all.")
+            raise InputError("That is more than the limit of {most:,} draws in all.", most=MAX_DRAWS)
         if not 0 <= self.seed < 2**63:
-            raise InputError(f"The seed must be from 0 to 2^63 - 1, not {self.seed}.")
+            raise InputError("The seed must be from 0 to 2^63 - 1, not {value}.", value=self.seed)
         for package in ("arviz", "nutpie"):
             import_extra(package)
 
@@ -52,7 +55,8 @@ def import_extra(package: str) -> ModuleType:
             return importlib.import_module(package)
     except ImportError as error:
         raise InputError(
-            f"Sampled fits need nutpie and ArviZ ({error}). In a clone, run: pip install '.[bayes]'"
+            "Sampled fits need nutpie and ArviZ ({detail}). In a clone, run: pip install '.[bayes]'",
+            detail=error,
         ) from None
 
 
@@ -97,7 +101,7 @@ def sample_posterior(
     The sampler moves in coordinates whitened at the mode, where a few steps cross the whole posterior.
     """
     nutpie, compiled = import_extra("nutpie"), import_extra("nutpie.compiled_pyfunc")
-    progress("Finding the mode", 0.0)
+    progress(msg("Finding the mode"), 0.0)
     mode = find_mode(density, start)
     scale, size = whitening(curvature(density, mode)), len(start)
     counter, made = itertools.count(1), [0]
@@ -137,7 +141,7 @@ def sample_posterior(
     trace = None
     try:
         while trace is None:
-            progress("Sampling", min(made[0] / (plan.chains * (plan.draws + plan.warmup)), 1.0))
+            progress(msg("Sampling"), min(made[0] / (plan.chains * (plan.draws + plan.warmup)), 1.0))
             try:
                 trace = sampler.wait(timeout=POLL_S)
             except TimeoutError:

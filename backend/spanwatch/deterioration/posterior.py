@@ -11,6 +11,7 @@ from scipy.special import ndtri
 from spanwatch.deterioration.design import Design
 from spanwatch.deterioration.nuts import Chains, import_extra
 from spanwatch.deterioration.results import Fit, records
+from spanwatch.messages.message import coded, joined, msg
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
@@ -51,15 +52,17 @@ class SampledFit(Fit):
 
     def facts(self) -> dict[str, Any]:
         return super().facts() | {
-            "Draws": f"{self.sampler['chains']} chains of {self.sampler['draws']}",
-            "Converged": "yes" if self.converged else "NO",
-            "Largest R-hat": f"{self.max_r_hat:.3f}",
-            "Least effective sample size": f"{self.min_ess:.0f}",
-            "Largest Geweke statistic": f"{self.diagnostics['geweke'].abs().max():.2f}",
+            msg("Draws"): msg(
+                "{chains} chains of {draws}", chains=self.sampler["chains"], draws=self.sampler["draws"]
+            ),
+            msg("Converged"): coded("yes") if self.converged else msg("NO"),
+            msg("Largest R-hat"): f"{self.max_r_hat:.3f}",
+            msg("Least effective sample size"): f"{self.min_ess:.0f}",
+            msg("Largest Geweke statistic"): f"{self.diagnostics['geweke'].abs().max():.2f}",
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        return super().tables() | {"Convergence": self.diagnostics}
+        return super().tables() | {msg("Convergence"): self.diagnostics}
 
 
 def sampled_fields(
@@ -71,9 +74,14 @@ def sampled_fields(
     sampler["divergences"] = divergences
     if faults := _faults(diagnostics, sampler):
         warnings.append(
-            f"The sampler has not converged: {'; '.join(faults)}. Do not rely on these figures; fit again "
-            f"with --draws {max(4 * plan.draws, 1000)} --warmup {max(2 * plan.warmup, 300)}, or with "
-            "fewer covariates."
+            msg(
+                "The sampler has not converged: {whys}. Do not rely on these figures; fit again with --draws "
+                "{draws} --warmup {warmup}, or with fewer covariates.",
+                topic="unreliable",
+                whys=joined("; ", faults),
+                draws=max(4 * plan.draws, 1000),
+                warmup=max(2 * plan.warmup, 300),
+            )
         )
     return {"diagnostics": diagnostics, "sampler": sampler}
 
@@ -118,16 +126,36 @@ def thinned(draws: np.ndarray, count: int = KEPT_DRAWS) -> np.ndarray:
 def _faults(diagnostics: pd.DataFrame, sampler: Mapping[str, int]) -> list[str]:
     table, faults = diagnostics.set_index("parameter"), []
     if table["r_hat"].isna().any():
-        return ["some parameter never moved"]
+        return [msg("some parameter never moved")]
     if table["r_hat"].max() > MAX_R_HAT:
-        faults.append(f"R-hat of {table['r_hat'].idxmax()} is {table['r_hat'].max():.3f}, above {MAX_R_HAT}")
+        faults.append(
+            msg(
+                "R-hat of {parameter} is {value:.3f}, above {limit}",
+                parameter=table["r_hat"].idxmax(),
+                value=table["r_hat"].max(),
+                limit=MAX_R_HAT,
+            )
+        )
     if table["ess"].min() < MIN_ESS:
         worst = table["ess"].idxmin()
-        faults.append(f"{worst} has {table['ess'].min():.0f} effective draws, under {MIN_ESS}")
+        faults.append(
+            msg(
+                "{parameter} has {count:.0f} effective draws, under {limit}",
+                parameter=worst,
+                count=table["ess"].min(),
+                limit=MIN_ESS,
+            )
+        )
     drift = table["geweke"].abs()
     # The limit grows with the number of parameters, or one of many would nearly always exceed it.
     if drift.max() > -ndtri(_GEWEKE_LEVEL / 2 / len(table)):
-        faults.append(f"Geweke's statistic of {drift.idxmax()} is {drift.max():.1f}")
+        faults.append(
+            msg(
+                "Geweke's statistic of {parameter} is {value:.1f}",
+                parameter=drift.idxmax(),
+                value=drift.max(),
+            )
+        )
     if sampler["divergences"] > 0.002 * sampler["chains"] * sampler["draws"]:
-        faults.append(f"{sampler['divergences']} draws diverged")
+        faults.append(msg("{count} draws diverged", count=sampler["divergences"]))
     return faults

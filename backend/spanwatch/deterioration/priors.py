@@ -43,13 +43,19 @@ def normal_prior(design: Design, priors: Priors | None = None) -> NormalPrior:
     # Those for all states come first, so that one for a single state overrules them.
     for name, (centre, spread) in sorted((priors or {}).items(), key=lambda item: bool(_split(item[0])[0])):
         if not (np.isfinite(centre) and 0 < spread < np.inf):
-            raise InputError(f"Prior {name!r} needs a finite mean and a positive standard deviation.")
+            raise InputError(
+                "Prior {name!r} needs a finite mean and a positive standard deviation.", name=name
+            )
         state, term = _split(name)
         cells = (keys == _key(term)) & (states + 1 == state if state is not None else True)
         if not cells.any():
             raise InputError(
-                f"Prior {name!r} names no coefficient. The states are 1 to {len(design.active)} and the "
-                f"terms are {', '.join(design.names)}; write 1:{INTERCEPT} for one state."
+                "Prior {name!r} names no coefficient. The states are 1 to {most} and the terms are {terms}; "
+                "write 1:{intercept} for one state.",
+                name=name,
+                most=len(design.active),
+                terms=", ".join(design.names),
+                intercept=INTERCEPT,
             )
         weights[cells], mean[cells], sd[cells], given[cells] = (
             design.to_user_units()[cells],

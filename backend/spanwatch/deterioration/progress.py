@@ -4,6 +4,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
 
+from spanwatch.messages.message import coded, msg
+
 Progress = Callable[[str, float], None]
 """Called on the caller's thread with the stage and the share done, 0 to 1. An exception ends the fit."""
 
@@ -15,7 +17,8 @@ def silent(stage: str, share: float) -> None:
 def part_of(progress: Progress, start: float, end: float, name: str = "") -> Progress:
     """Progress of a step that takes the whole from `start` to `end`."""
     return lambda stage, share: progress(
-        f"{stage} ({name})" if name else stage, start + (end - start) * share
+        msg("{stage} ({part})", stage=stage, part=coded(name)) if name else stage,
+        start + (end - start) * share,
     )
 
 
@@ -32,7 +35,7 @@ def reporting(progress: Progress) -> Iterator[None]:
         highest = max(highest, share)
         progress(stage, highest)
 
-    token = _current.set((rising, "Fitting"))
+    token = _current.set((rising, msg("Fitting")))
     try:
         yield
     finally:

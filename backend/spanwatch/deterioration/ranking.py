@@ -13,6 +13,7 @@ from spanwatch.deterioration.design import as_labels
 from spanwatch.deterioration.hazard_fit import HazardFit
 from spanwatch.deterioration.results import records
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 
 
 @dataclass(frozen=True)
@@ -72,8 +73,10 @@ def rank_assets(
     assets, limit = fit.assets if assets is None else assets, fit.limit(limit_state)
     if not fit.known_rates[limit - 2]:
         raise InputError(
-            f"The data does not determine the rate of leaving state {limit - 1}, so it cannot order the "
-            f"assets. Try --limit-state {fit.last_known_state}."
+            "The data does not determine the rate of leaving state {state}, so it cannot order the assets. "
+            "Try --limit-state {limit}.",
+            state=limit - 1,
+            limit=fit.last_known_state,
         )
     table = _hazard_table(fit, assets, limit)
     warnings = _coverage_warnings(fit, assets, limit, limit_state is None)
@@ -86,21 +89,29 @@ def rank_assets(
         and (ties := int((table["hazard"] == critical).sum())) > (table["hazard"] > critical).sum() + 1
     ):
         warnings.append(
-            f"{ties} assets share the hazard at the edge of the watch set, and are ordered by remaining "
-            "life. Covariates or finer groups would tell them apart."
+            msg(
+                "{count} assets share the hazard at the edge of the watch set, and are ordered by remaining "
+                "life. Covariates or finer groups would tell them apart.",
+                count=ties,
+            )
         )
     cuts = _epsilon_cuts(fit, table, share)
     epsilon_cut = cuts.get(cut, cuts.get("empirical"))
     table["watch_epsilon"] = table["epsilon"] >= (math.inf if epsilon_cut is None else epsilon_cut)
     table["watch_hazard"] = np.arange(len(table)) < watched
     if cuts and not table["watch_epsilon"].any():
-        warnings.append("No epsilon reaches the gamma quantile; --cut empirical watches the highest ones.")
+        warnings.append(
+            msg("No epsilon reaches the gamma quantile; --cut empirical watches the highest ones.")
+        )
     if order == "life":
         table = table.sort_values("remaining_years", kind="stable")
     elif overdue := int((table["state"] >= limit).sum()):
         warnings.append(
-            f"{overdue} assets are already at the limit. This order is by speed of deterioration alone; "
-            "--order life puts them first."
+            msg(
+                "{count} assets are already at the limit. This order is by speed of deterioration alone; "
+                "--order life puts them first.",
+                count=overdue,
+            )
         )
     table = table.reset_index(drop=True)
     table.insert(0, "rank", table.index + 1)
@@ -112,7 +123,13 @@ def rank_assets(
         table["in_repair_list"] = table["asset"].isin(listed)
         comparison = _compare(table, listed, min(top, len(table)))
         if unknown := comparison["unknown_assets"]:
-            warnings.append(f"{len(unknown)} listed repairs name no ranked asset: {', '.join(unknown[:5])}.")
+            warnings.append(
+                msg(
+                    "{count} listed repairs name no ranked asset: {names}.",
+                    count=len(unknown),
+                    names=", ".join(unknown[:5]),
+                )
+            )
     warnings += fit.warnings
     benchmark = float(table["standard_hazard"].mean() * table["epsilon"].mean())
     return Ranking(table, limit, share, epsilon_cut, cuts, benchmark, critical, comparison, warnings)
@@ -129,7 +146,11 @@ def sensor_candidates(first: HazardFit, second: HazardFit, share: float = 0.05) 
     _check_share(share)
     for number, fit in enumerate((first, second), 1):
         if not fit.group_columns:
-            raise InputError(f"Model {number} is a {fit.model} fit; candidates need a factor by group.")
+            raise InputError(
+                "Model {number} is a {model} fit; candidates need a factor by group.",
+                number=number,
+                model=fit.model,
+            )
     tables = [_joints(fit) for fit in (first, second)]
     sides, ambiguous = [], any(table["asset"].duplicated().any() for table in tables)
     for number, table in enumerate(tables, 1):
@@ -157,7 +178,7 @@ def _joints(fit: HazardFit) -> pd.DataFrame:
 
 def _check_share(share: float) -> None:
     if not 0 < share < 1:
-        raise InputError(f"The share must lie between 0 and 1 (0.05 is 5 %), not {share:g}.")
+        raise InputError("The share must lie between 0 and 1 (0.05 is 5 %), not {value:g}.", value=share)
 
 
 def _top_count(share: float, count: int) -> int:
@@ -186,11 +207,17 @@ def _hazard_table(fit: HazardFit, assets: pd.DataFrame, limit: int) -> pd.DataFr
 def _coverage_warnings(fit: HazardFit, assets: pd.DataFrame, limit: int, chosen: bool) -> list[str]:
     warnings, years = guess_warnings(fit, assets), pd.Series(rating_years(assets))
     if chosen and limit < fit.states:
-        warnings.append(f"Life ends at state {limit} here, the worst that is reached at a known rate.")
+        warnings.append(
+            msg("Life ends at state {state} here, the worst that is reached at a known rate.", state=limit)
+        )
     if stale := int((years < years.max() - STALE_YEARS).sum()):
         warnings.append(
-            f"{stale} assets were last rated over {STALE_YEARS} years before the newest rating and may no "
-            "longer exist. --rated-since YEAR leaves them out."
+            msg(
+                "{count} assets were last rated over {years} years before the newest rating and may no "
+                "longer exist. --rated-since YEAR leaves them out.",
+                count=stale,
+                years=STALE_YEARS,
+            )
         )
     return warnings
 

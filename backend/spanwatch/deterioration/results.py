@@ -6,6 +6,8 @@ from typing import Any, ClassVar
 
 import pandas as pd
 
+from spanwatch.messages.message import msg
+
 
 @dataclass(kw_only=True)
 class Fit:
@@ -38,15 +40,15 @@ class Fit:
 
     def facts(self) -> dict[str, Any]:
         """Single figures by their caption, for the terminal and the report."""
-        facts: dict[str, Any] = {"Rows fitted": self.used}
-        facts |= {f"Dropped: {reason}": count for reason, count in self.dropped.items()}
+        facts: dict[str, Any] = {msg("Rows fitted"): self.used}
+        facts |= {msg("Dropped: {why}", why=reason): count for reason, count in self.dropped.items()}
         if self.log_likelihood is not None and self.aic is not None:
-            facts |= {"Log-likelihood": f"{self.log_likelihood:.4f}", "AIC": f"{self.aic:.2f}"}
+            facts |= {msg("Log-likelihood"): f"{self.log_likelihood:.4f}", "AIC": f"{self.aic:.2f}"}
         return facts
 
     def tables(self) -> dict[str, pd.DataFrame]:
         """Tables by their caption, for the terminal and the report."""
-        return {"Coefficients": self.coefficients}
+        return {msg("Coefficients"): self.coefficients}
 
     def save(self, path: str | Path) -> None:
         """Write the model as versioned JSON, which `load_model` reads."""

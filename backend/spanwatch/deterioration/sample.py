@@ -1,6 +1,6 @@
 """Inspection pairs as the arrays that the hazard models fit."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import TypeAlias
 
@@ -9,12 +9,13 @@ import pandas as pd
 
 from spanwatch.deterioration.design import Design, as_labels, split_states
 from spanwatch.errors import InputError
+from spanwatch.messages.message import joined, msg
 from spanwatch.readers import Inspections, read_inspections
 from spanwatch.readers.raw_table import name_rows
 
 InspectionData: TypeAlias = pd.DataFrame | Inspections
 LOST = 0
-LOST_REASON = "no second rating (lost sample)"
+LOST_REASON = msg("no second rating (lost sample)")
 _FAR_SPREADS = 50
 _OUTCOME_COLUMNS = ("from_state", "to_state", "interval_years")
 
@@ -71,16 +72,19 @@ def prepare_sample(
     groups = [inspections.column(name) for name in groups]
 
     frame, dropped, warnings = inspections.pairs, dict(inspections.dropped), []
-    needed = {name: f"no value for {name}" for name in [*states_of, *groups]}
+    needed = {name: msg("no value for {column}", column=name) for name in [*states_of, *groups]}
     for column, reason in (needed if keep_lost else {"to_state": LOST_REASON} | needed).items():
         if (missing := frame[column].isna().to_numpy()).any():
             dropped[reason] = int(missing.sum())
-            warnings.append(f"Left out, {reason}: {name_rows(frame.index[missing].tolist())}.")
+            warnings.append(
+                msg("Left out, {why}: {rows}.", why=reason, rows=name_rows(frame.index[missing].tolist()))
+            )
             frame = frame[~missing]
     if frame.empty:
-        reasons = "; ".join(f"{count} {reason}" for reason, count in dropped.items())
         raise InputError(
-            f"{inspections.source}: no pair of inspections is left to fit. Dropped: {reasons or 'none'}."
+            "{file}: no pair of inspections is left to fit. Dropped: {whys}.",
+            file=inspections.source,
+            whys=dropped_counts(dropped),
         )
     frame = frame.assign(**{name: as_labels(frame[name]) for name in groups})
 
@@ -119,9 +123,11 @@ def _covariate_states(
         if column not in categorical:
             inspections.covariate(name)
         if column in _OUTCOME_COLUMNS:
-            raise InputError(f"{name!r} is part of the pair itself and cannot be a covariate.")
+            raise InputError("{name!r} is part of the pair itself and cannot be a covariate.", name=name)
         if states and not 1 <= min(states) <= max(states) <= rates:
-            raise InputError(f"Covariate {covariate!r}: only states 1 to {rates} have a rate.")
+            raise InputError(
+                "Covariate {name!r}: only states 1 to {most} have a rate.", name=covariate, most=rates
+            )
         states_of.setdefault(column, set()).update(states or range(1, rates + 1))
     return states_of | {name: set(range(1, rates + 1)) for name in categorical if name not in states_of}
 
@@ -135,7 +141,19 @@ def _far_values(frame: pd.DataFrame, columns: list[str]) -> list[str]:
         far = np.abs(values - (low + high) / 2) > _FAR_SPREADS * (high - low)
         if high > low and far.any():
             warnings.append(
-                f"{column} is {values[far][0]:g} where most values lie from {low:g} to {high:g} "
-                f"({name_rows(frame.index[far].tolist())}). It was used; empty the cell if it means unknown."
+                msg(
+                    "{column} is {value:g} where most values lie from {low:g} to {high:g} ({rows}). It was "
+                    "used; empty the cell if it means unknown.",
+                    column=column,
+                    value=values[far][0],
+                    low=low,
+                    high=high,
+                    rows=name_rows(frame.index[far].tolist()),
+                )
             )
     return warnings
+
+
+def dropped_counts(dropped: Mapping[str, int]) -> str:
+    counts = [msg("{count} {why}", count=count, why=reason) for reason, count in dropped.items()]
+    return joined("; ", counts) or msg("none")

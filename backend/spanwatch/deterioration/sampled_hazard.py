@@ -15,6 +15,7 @@ from spanwatch.deterioration.priors import NormalPrior
 from spanwatch.deterioration.results import records
 from spanwatch.deterioration.sample import Sample
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 
 LIFE_QUANTILES = (0.025, 0.05, 0.25, 0.5, 0.75, 0.95, 0.975)
 _LARGEST_RATE_SD = 1.5
@@ -67,15 +68,21 @@ class SampledHazardFit(SampledFit, HazardFit):
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = super().tables()
-        convergence = {"Convergence": tables.pop("Convergence")}
-        return tables | {f"Years from new to state {self.limit(None)}": self.life_quantiles()} | convergence
+        convergence = {msg("Convergence"): tables.pop("Convergence")}
+        return (
+            tables
+            | {msg("Years from new to state {state}", state=self.limit(None)): self.life_quantiles()}
+            | convergence
+        )
 
 
 def require_moves(sample: Sample) -> None:
     if not moves_and_years(sample)[0].any():
         raise InputError(
-            f"{sample.inspections.source}: none of the {len(sample)} pairs changes state, so no rate can be "
-            "estimated. `fit velocity` can work from an expert's judgement alone."
+            "{file}: none of the {count} pairs changes state, so no rate can be estimated. `fit velocity` "
+            "can work from an expert's judgement alone.",
+            file=sample.inspections.source,
+            count=len(sample),
         )
 
 
@@ -91,17 +98,20 @@ def coefficient_fields(
     for index in np.flatnonzero((cells == 0) & ~prior.given):
         state = int(states[index]) + 1
         causes = {
-            "never_left": (moves[state - 1] == 0, "no pair leaves it"),
-            "never_stayed": (ends[state - 1] == 0, "no pair ends in it"),
+            "never_left": (moves[state - 1] == 0, msg("no pair leaves it")),
+            "never_stayed": (ends[state - 1] == 0, msg("no pair ends in it")),
             "too_little_data": (
                 spread[index] > _LARGEST_RATE_SD,
-                "the data says little beyond the wide prior",
+                msg("the data says little beyond the wide prior"),
             ),
         }
         if reason := next((name for name, (holds, _) in causes.items() if holds), None):
-            message = (
-                f"The rate of leaving state {state} cannot be estimated: {causes[reason][1]}. Merge it with "
-                f"a neighbour in --states, or give --prior {state}:{INTERCEPT}=MEAN,SD."
+            message = msg(
+                "The rate of leaving state {state} cannot be estimated: {why}. Merge it with a neighbour in "
+                "--states, or give --prior {state}:{term}=MEAN,SD.",
+                state=state,
+                why=causes[reason][1],
+                term=INTERCEPT,
             )
             undetermined.append({"state": state, "term": INTERCEPT, "reason": reason, "message": message})
             warnings.append(message)
@@ -111,11 +121,16 @@ def coefficient_fields(
     names = (coefficients["state"].astype(str) + ":" + coefficients["term"]).to_numpy()
     coefficients.loc[unknown, ["estimate", "std_error", "low", "high"]] = np.nan
     if (weak := (spread**2 > 0.5 * prior.sd**2) & ~unknown).any():
-        warnings.append(f"The prior says more than the data about {', '.join(names[weak])}.")
+        warnings.append(msg("The prior says more than the data about {terms}.", terms=", ".join(names[weak])))
     if (
         moved := prior.given & (np.abs(prior.weights @ draws.mean(axis=0) - prior.mean) > 3 * prior.sd)
     ).any():
-        warnings.append(f"The data pulls {', '.join(names[moved])} more than 3 deviations from your prior.")
+        warnings.append(
+            msg(
+                "The data pulls {terms} more than 3 deviations from your prior.",
+                terms=", ".join(names[moved]),
+            )
+        )
     return {
         "coefficients": coefficients,
         "used": len(sample),

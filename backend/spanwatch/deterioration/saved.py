@@ -17,6 +17,7 @@ import pandas as pd
 from spanwatch.deterioration.design import Design, Term
 from spanwatch.deterioration.results import Fit
 from spanwatch.errors import InputError
+from spanwatch.messages.stored import restored, with_messages
 
 FORMAT = "spanwatch-model"
 VERSION = 1
@@ -31,6 +32,7 @@ MODEL_CLASSES = {
     "velocity": "velocity.VelocityFit",
     "spatial": "spatial.result.SpatialFit",
 }
+_WORDED = ("warnings", "dropped", "source")
 _PARTS = {"design": Design, "term": Term}
 _ARRAY_TYPES = {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}
 
@@ -39,7 +41,7 @@ def save_model(fit: Fit, path: str | Path) -> None:
     """Write `fit` so that a failure leaves an earlier file at `path` whole."""
     path, text = Path(path), model_to_json(fit)
     if not path.parent.is_dir() or path.is_dir():
-        raise InputError(f"{path}: cannot be written; name a file in a folder that exists.")
+        raise InputError(f"{path}: cannot be written; name a file in a folder that exists.")  # noqa: INT001
     draft = path.with_name(f".{path.name}.part")
     draft.write_text(text, encoding="utf-8")
     draft.replace(path)
@@ -48,7 +50,7 @@ def save_model(fit: Fit, path: str | Path) -> None:
 def load_model(path: str | Path) -> Fit:
     """Read a model that `Fit.save` or `spanwatch fit --save` wrote."""
     if Path(path).stat().st_size > MAX_BYTES:
-        raise InputError(f"{path}: larger than the limit of {MAX_BYTES // 10**6} MB for a saved model.")
+        raise InputError(f"{path}: larger than the limit of {MAX_BYTES // 10**6} MB for a saved model.")  # noqa: INT001
     return model_from_json(Path(path).read_bytes(), str(path))
 
 
@@ -62,6 +64,7 @@ def is_saved_model(path: str | Path) -> bool:
 
 def model_to_json(fit: Fit) -> str:
     document = {"format": FORMAT, "version": VERSION, "model": fit.model, "fields": _encode_fields(fit)}
+    document["messages"] = with_messages({name: getattr(fit, name) for name in _WORDED})["messages"]
     return json.dumps(document, ensure_ascii=False, allow_nan=False) + "\n"
 
 
@@ -69,22 +72,35 @@ def model_from_json(text: str | bytes, source: str = "model") -> Fit:
     try:
         document = json.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"{source}: not a saved model, or cut short ({error}).") from None
+        raise InputError(
+            "{file}: not a saved model, or cut short ({detail}).", file=source, detail=error
+        ) from None
     if not isinstance(document, dict) or document.get("format") != FORMAT:
-        raise InputError(f"{source}: not a saved model. `spanwatch fit ... --save FILE` writes one.")
+        raise InputError(
+            "{file}: not a saved model. `spanwatch fit ... --save FILE` writes one.", file=source
+        )
     version, model = document.get("version"), str(document.get("model"))
     if version != VERSION or model not in MODEL_CLASSES:
         raise InputError(
-            f"{source}: a {model!r} model of format version {version}, which needs a newer Spanwatch. "
-            f"This one reads version {VERSION} of {', '.join(MODEL_CLASSES)}."
+            "{file}: a {model!r} model of format version {version}, which needs a newer Spanwatch. This one "
+            "reads version {known} of {models}.",
+            file=source,
+            model=model,
+            version=version,
+            known=VERSION,
+            models=", ".join(MODEL_CLASSES),
         )
     module, _, name = MODEL_CLASSES[model].rpartition(".")
     fit_class = getattr(importlib.import_module(f"spanwatch.deterioration.{module}"), name)
     try:
-        fit: Fit = fit_class(**{key: _decode(value) for key, value in document["fields"].items()})
+        fields = {key: _decode(value) for key, value in document["fields"].items()}
+        worded = {name: fields[name] for name in _WORDED if name in fields}
+        fit: Fit = fit_class(**fields | restored(worded | {"messages": document.get("messages")}, *_WORDED))
         fit.summary()  # Touches the fields together, so that a damaged file fails here and not later.
     except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
-        raise InputError(f"{source}: the saved model is damaged ({error}).") from None
+        raise InputError(
+            "{file}: the saved model is damaged ({detail}).", file=source, detail=error
+        ) from None
     return fit
 
 

@@ -13,6 +13,7 @@ from spanwatch.deterioration.estimation import Estimate
 from spanwatch.deterioration.progress import step
 from spanwatch.deterioration.sample import Sample
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 
 _SIGNS = {"+": 1, "-": -1, "any": 0}
 _LEVEL = 0.05
@@ -42,7 +43,7 @@ def select_terms(
 
     def fit(design: Design) -> Estimate:
         start = min(next(starts), 1 - share)
-        with step(start, start + share, "Selecting covariates"):
+        with step(start, start + share, msg("Selecting covariates")):
             return fit_design(design)
 
     found = fit(design)
@@ -64,8 +65,12 @@ def select_terms(
 def sign_warnings(removed: list[dict[str, Any]]) -> list[str]:
     """A clear effect should not vanish unnoticed because its sign was not the expected one."""
     return [
-        f"{entry['term']} has a clear effect in state {entry['state']}, but not of the expected sign, and "
-        f"was left out. --signs {entry['term']}=any allows it."
+        msg(
+            "{term} has a clear effect in state {state}, but not of the expected sign, and was left out. "
+            "--signs {term}=any allows it.",
+            term=entry["term"],
+            state=entry["state"],
+        )
         for entry in removed
         if entry["reason"] == "sign"
     ]
@@ -76,7 +81,11 @@ def _expected_signs(sample: Sample, signs: Mapping[str, str]) -> dict[str, int]:
     for name, sign in signs.items():
         column = sample.inspections.column(name)
         if sign not in _SIGNS or column not in expected or column in sample.design.levels:
-            raise InputError(f"--signs {name}={sign}: give +, - or any for one of the numeric covariates.")
+            raise InputError(
+                "--signs {name}={sign}: give +, - or any for one of the numeric covariates.",
+                name=name,
+                sign=sign,
+            )
         expected[column] = _SIGNS[sign]
     return expected
 

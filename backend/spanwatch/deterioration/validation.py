@@ -11,6 +11,7 @@ from spanwatch.deterioration.likelihood import blocks, markov_terms
 from spanwatch.deterioration.newton import maximise
 from spanwatch.deterioration.progress import step
 from spanwatch.deterioration.sample import Sample
+from spanwatch.messages.message import msg
 
 FOLDS = 5
 _FEWEST_ASSETS = 20
@@ -50,7 +51,7 @@ def held_out_score(sample: Sample, found: Estimate, seed: int) -> dict[str, floa
     totals, scored = np.zeros(3), 0
     for fold in range(FOLDS):
         training, held = sample.take(folds != fold), sample.take(folds == fold)
-        with step(fold / FOLDS, (fold + 1) / FOLDS, "Checking forecasts on held-out assets"):
+        with step(fold / FOLDS, (fold + 1) / FOLDS, msg("Checking forecasts on held-out assets")):
             refit = maximise(partial(markov_terms, training, found.design), found.parameters, tolerance=1e-6)
         log_rates = held.x @ found.design.unpack(refit.parameters).T
         counts = _move_counts(training) + 1e-9 * np.eye(sample.states)

@@ -17,6 +17,7 @@ from scipy.special import polygamma
 from spanwatch.deterioration.results import Fit, records
 from spanwatch.deterioration.sample import InspectionData, Sample, prepare_sample
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg, msg_in
 
 COUNTS_PER_VELOCITY = 10
 DEFAULT_RHO = 0.3
@@ -25,6 +26,14 @@ _LARGEST_ROUNDING_SHIFT = 0.1
 _CONFLICT_LEVEL = 0.02
 _CONFLICT_RATIO = 2.0
 _FAST_SHARE = 0.05
+_EXPERT_CONFLICT = msg(
+    "Prior and data conflict in state {state}: the expert gave {years:.3g} years, but {count:.0f} pairs show "
+    "{seen}. Check that both describe the same kind of asset, or raise --rho."
+)
+_BATCH_CONFLICT = msg(
+    "Prior and data conflict in state {state}: the earlier batches gave {years:.3g} years, but {count:.0f} "
+    "pairs show {seen}. Check that both describe the same kind of asset."
+)
 
 
 @dataclass(kw_only=True)
@@ -32,7 +41,7 @@ class VelocityFit(Fit):
     """The coefficient of a state is ln of its mean velocity, in states a year."""
 
     model: ClassVar[str] = "velocity"
-    title: ClassVar[str] = "Expert prior, updated"
+    title: ClassVar[str] = msg("Expert prior, updated")
 
     prior_years: np.ndarray
     rho: float
@@ -133,15 +142,15 @@ class VelocityFit(Fit):
 
     def facts(self) -> dict[str, Any]:
         return super().facts() | {
-            "Batches so far": len(self.batches),
-            "Rows in all batches": sum(batch["pairs"] for batch in self.batches),
-            "Rho": self.rho,
+            msg("Batches so far"): len(self.batches),
+            msg("Rows in all batches"): sum(batch["pairs"] for batch in self.batches),
+            msg("Rho"): self.rho,
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
         headers = ["state", "years to reach", "95 % low", "95 % high", "fastest 5 %", "expert"]
         path = self.expected_path().set_axis(headers, axis=1)
-        return {"Years in each state": self.by_state(), "Expected path": path} | super().tables()
+        return {msg("Years in each state"): self.by_state(), msg("Expected path"): path} | super().tables()
 
 
 def fit_velocity(
@@ -179,7 +188,10 @@ def fit_velocity(
         _find_conflicts(fit, "expert", expert, fit.tally, expert.dispersion)
         if unseen := [str(row.state) for row in fit.by_state().itertuples() if not row.pairs]:
             fit.warnings.append(
-                f"No pair starts in state {', '.join(unseen)}: only the expert speaks for it."
+                msg(
+                    "No pair starts in state {states}: only the expert speaks for it.",
+                    states=", ".join(unseen),
+                )
             )
     fit.coefficients = pd.DataFrame(
         {
@@ -197,7 +209,9 @@ def _starting_model(
 ) -> VelocityFit:
     if previous is not None:
         if not isinstance(previous, VelocityFit):
-            raise InputError(f"Only a velocity model can be updated, and this is a {previous.model} model.")
+            raise InputError(
+                "Only a velocity model can be updated, and this is a {model} model.", model=previous.model
+            )
         other_years = prior_years is not None and list(prior_years) != previous.prior_years.tolist()
         if other_years or rho not in (None, previous.rho):
             raise InputError("The model to update has its own prior; leave out --prior-years and --rho.")
@@ -212,11 +226,13 @@ def _starting_model(
             "--prior-years needs a number of years from 0.01 to 10000 for each state but the last."
         )
     if not 1e-6 <= rho <= 1000:
-        raise InputError(f"--rho must be from 0.000001 to 1000, and 0.3 to 0.5 is usual; not {rho}.")
+        raise InputError(
+            "--rho must be from 0.000001 to 1000, and 0.3 to 0.5 is usual; not {value}.", value=rho
+        )
     return VelocityFit(
         coefficients=pd.DataFrame(),
         used=0,
-        source="the expert's years alone",
+        source=msg("the expert's years alone"),
         prior_years=years,
         rho=float(rho),
         state_labels=[str(state) for state in range(1, len(years) + 2)],
@@ -230,12 +246,18 @@ def _state_labels(sample: Sample, before: VelocityFit) -> list[str]:
     source, plain = sample.inspections.source, _is_plain(labels)
     if len(labels) > wanted or (len(labels) < wanted and not plain):
         raise InputError(
-            f"{source} has {len(labels)} states, which need {len(labels) - 1} prior years; "
-            f"the prior has {wanted - 1}."
+            "{file} has {count} states, which need {needed} prior years; the prior has {given}.",
+            file=source,
+            count=len(labels),
+            needed=len(labels) - 1,
+            given=wanted - 1,
         )
     if before.batches and labels != before.state_labels and not (plain and _is_plain(before.state_labels)):
         raise InputError(
-            f"{source} is rated {','.join(labels)}, but earlier batches {','.join(before.state_labels)}."
+            "{file} is rated {scale}, but earlier batches {before}.",
+            file=source,
+            scale=",".join(labels),
+            before=",".join(before.state_labels),
         )
     return labels if len(labels) == wanted else before.state_labels
 
@@ -251,16 +273,26 @@ def _tally(sample: Sample, states: int) -> tuple[pd.DataFrame, list[str]]:
     warnings = []
     if sample.states < states:
         warnings.append(
-            f"The ratings end at state {sample.states}, and the prior has {states} states. If "
-            f"{sample.states} is the worst there is, give {sample.states - 1} prior years."
+            msg(
+                "The ratings end at state {last}, and the prior has {states} states. If {last} is the worst "
+                "there is, give {count} prior years.",
+                last=sample.states,
+                states=states,
+                count=sample.states - 1,
+            )
         )
     if long := int((live.years > _LONGEST_INTERVAL_YEARS).sum()):
         warnings.append(
-            f"{long} pairs have intervals over 20 years. Rounding turns a velocity under 0.05 into 0, so "
-            "their moves may not count; `fit markov` has no such limit."
+            msg(
+                "{count} pairs have intervals over 20 years. Rounding turns a velocity under 0.05 into 0, so "
+                "their moves may not count; `fit markov` has no such limit.",
+                count=long,
+            )
         )
     elif exact.any() and abs(shift := counts.sum() / exact.sum() - 1) > _LARGEST_ROUNDING_SHIFT:
-        warnings.append(f"Rounding to tenths changes the mean velocity of this batch by {shift:+.0%}.")
+        warnings.append(
+            msg("Rounding to tenths changes the mean velocity of this batch by {shift:+.0%}.", shift=shift)
+        )
     pairs = pd.DataFrame({"state": live.from_state, "count": counts})
     return pairs.value_counts().rename("pairs").reset_index(), warnings
 
@@ -269,7 +301,9 @@ def _batch(sample: Sample, fit: VelocityFit) -> dict[str, Any]:
     rows = pd.util.hash_pandas_object(sample.frame.filter(regex="^(asset|.*_state|.*_years?)$"), index=False)
     digest = hashlib.sha256(np.sort(rows.to_numpy()).tobytes()).hexdigest()[:16]
     if twin := next((batch for batch in fit.batches if batch["digest"] == digest), None):
-        fit.warnings.append(f"These pairs were added before, from {twin['source']}, and now count twice.")
+        fit.warnings.append(
+            msg("These pairs were added before, from {file}, and now count twice.", file=twin["source"])
+        )
     years = fit.expected_years.tolist()
     return {"source": fit.source, "pairs": len(sample), "digest": digest, "expected_years": years}
 
@@ -299,11 +333,9 @@ def _find_conflicts(
         years = COUNTS_PER_VELOCITY * float(pairs[index] / totals[index]) if totals[index] else None
         entry = {"state": int(index) + 1, "with": name, "expected_years": believed, "data_years": years}
         fit.conflicts.append(entry | {"p_value": p_value})
-        fit.warnings.append(
-            f"Prior and data conflict in state {index + 1}: the {name} gave {believed:.3g} years, but "
-            f"{pairs[index]:.0f} pairs show {f'{years:.3g}' if years else 'no move'}. Check that both "
-            "describe the same kind of asset" + (", or raise --rho." if name == "expert" else ".")
-        )
+        shown = msg_in("years", "{years:.3g}", years=years) if years else msg("no move")
+        warning = _EXPERT_CONFLICT if name == "expert" else _BATCH_CONFLICT
+        fit.warnings.append(msg(warning, state=index + 1, years=believed, count=pairs[index], seen=shown))
 
 
 def _two_sided(distribution: Any, seen: float) -> float:

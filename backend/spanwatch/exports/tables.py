@@ -20,7 +20,7 @@ _WIDEST_COLUMN = 90
 
 def check_table_path(path: str | Path | None) -> None:
     if path and Path(path).suffix.lower() not in (".csv", ".xlsx"):
-        raise InputError(f"{path}: a table is exported as .csv or .xlsx.")
+        raise InputError(f"{path}: a table is exported as .csv or .xlsx.")  # noqa: INT001
 
 
 def write_tables(path: str | Path, sheets: Mapping[str, "pd.DataFrame"]) -> None:
@@ -46,7 +46,9 @@ def xlsx_bytes(sheets: Mapping[str, "pd.DataFrame"]) -> bytes:
         bold = book.add_format({"bold": True, "bottom": 1})
         for name, table in sheets.items():
             if len(table) > _SHEET_ROWS:
-                raise InputError(f"{len(table):,} rows do not fit on a sheet; export them as .csv.")
+                raise InputError(
+                    "{count:,} rows do not fit on a sheet; export them as .csv.", count=len(table)
+                )
             sheet, widths = book.add_worksheet(name), [8] * table.shape[1]
             for row, cells in enumerate(_rows(table)):
                 for column, cell in enumerate(cells):

@@ -12,9 +12,9 @@ from spanwatch.ingest.new_boards import begin_baseline_if_new_board
 from spanwatch.ingest.orders import review_orders
 from spanwatch.ingest.tally import Tally
 from spanwatch.ingest.windows import store_pieces
+from spanwatch.monitoring.scoring import Scorer
+from spanwatch.monitoring.scoring.series import START
 from spanwatch.store.database import execute_many, select_among, upsert
-from spanwatch.store.scoring import Scorer
-from spanwatch.store.scoring.series import START
 from spanwatch.store.tables import contacts, records
 from spanwatch_wire import record as wire
 

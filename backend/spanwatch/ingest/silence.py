@@ -10,10 +10,10 @@ import sqlalchemy as sa
 
 from spanwatch.detection import silence
 from spanwatch.ingest.arrivals import Arrival
+from spanwatch.monitoring.scoring import Scorer, episodes
+from spanwatch.monitoring.scoring.settings import network_settings, settings_for
 from spanwatch.store.alerts import WARNING, open_alert
 from spanwatch.store.database import select_among, upsert
-from spanwatch.store.scoring import Scorer, episodes
-from spanwatch.store.scoring.settings import network_settings, settings_for
 from spanwatch.store.tables import alerts, assets, bridges, nodes, patrols
 
 _DAY_S = 86400

@@ -15,13 +15,14 @@ from typing import Any
 from spanwatch.errors import InputError
 from spanwatch.maintenance.digest import Digest, digest
 from spanwatch.maintenance.fitting import Task, fit_model
+from spanwatch.messages.message import msg
 
-CRASHED = "The fit ended unexpectedly, perhaps for lack of memory. The server's log has the details."
+CRASHED = msg("The fit ended unexpectedly, perhaps for lack of memory. The server's log has the details.")
 
 
 class FitProcess:
     def __init__(self, task: Task) -> None:
-        self.progress: tuple[str, float] = ("Starting", 0.0)
+        self.progress: tuple[str, float] = (msg("Starting"), 0.0)
         self.outcome: Digest | str = CRASHED
         self.finished = threading.Event()
         # A session of its own, so that Ctrl-C reaches only the server, which then queues the fit again.
@@ -67,7 +68,7 @@ def _fit_for_parent() -> None:
     try:
         send(digest(fit_model(task, lambda stage, share: send((stage, float(share))))))
     except InputError as error:
-        send(str(error))
+        send(error.message)
 
 
 def _end_with_parent() -> None:

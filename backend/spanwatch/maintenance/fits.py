@@ -15,6 +15,7 @@ from spanwatch.maintenance.digest import Digest, digest
 from spanwatch.maintenance.fitting import Task, fit_model
 from spanwatch.maintenance.options import FitOptions, Reading
 from spanwatch.maintenance.uploads import Uploads
+from spanwatch.messages.message import msg
 from spanwatch.store import NotFoundError, Store
 from spanwatch.store.alerts import SYSTEM
 from spanwatch.store.checks import MAX_ID_CHARACTERS, checked_id, checked_row_id
@@ -72,7 +73,7 @@ class Fits:
         query = sa.select(fits).filter_by(id=checked_row_id(fit_id, "model"))
         with self._store.read() as connection:
             if (row := connection.execute(query).first()) is None:
-                raise NotFoundError(f"the store has no model {fit_id}")
+                raise NotFoundError("the store has no model {id}", id=fit_id)
         return row
 
     def finished(self, *models: str) -> list[sa.Row]:
@@ -136,7 +137,7 @@ class Fits:
                 "no_sampler", "Sampled fits need nutpie and ArviZ. In a clone, run: make bayes"
             )
         if options.earlier_fit is not None and self._require_done(options.earlier_fit).model != options.model:
-            raise InputError(f"Model {options.earlier_fit} is no {options.model} model.")
+            raise InputError("Model {id} is no {model} model.", id=options.earlier_fit, model=options.model)
         if upload_id is not None:
             upload = self._uploads.get(upload_id)
             if not upload.kept:
@@ -156,7 +157,11 @@ class Fits:
 
     def _insert(self, values: dict[str, Any], actor: str, result: Digest | None) -> int:
         now = self._store.clock()
-        values = values | {"name": checked_id(values["name"], "the name"), "state": "queued", "attempts": 0}
+        values = values | {
+            "name": checked_id(values["name"], msg("the name")),
+            "state": "queued",
+            "attempts": 0,
+        }
         with self._store.write() as connection:
             insert = fits.insert().values(**values, created_at=now, created_by=actor)
             fit_id = connection.execute(insert.returning(fits.c.id)).scalar_one()
@@ -172,7 +177,7 @@ class Fits:
     def _parse(self, fit_id: int) -> "Fit":
         from spanwatch.deterioration.saved import model_from_json
 
-        return model_from_json(self.document(fit_id), f"model {fit_id}")
+        return model_from_json(self.document(fit_id), msg("model {number}", number=fit_id))
 
 
 def store_result(connection: sa.Connection, fit_id: int, result: Digest, now: float) -> None:

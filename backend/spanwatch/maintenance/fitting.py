@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 from spanwatch import deterioration
 from spanwatch.deterioration.progress import Progress, part_of, reporting
 from spanwatch.maintenance.options import LOSS, FitOptions, Reading
+from spanwatch.messages.message import msg
 from spanwatch.readers import Inspections, Source, read_inspections
 
 if TYPE_CHECKING:
@@ -30,7 +31,7 @@ def fit_model(task: Task, progress: Progress) -> "Fit":
 
     model, reading, arguments = task.options.model, task.reading, task.options.given()
     read = _READ_IF_SAMPLED if task.options.is_sampled else _READ
-    progress("Reading the files", 0.0 if model == "spalling" else read / 4)
+    progress(msg("Reading the files"), 0.0 if model == "spalling" else read / 4)
     if model == "spalling":
         return deterioration.fit_spalling(task.files, columns=reading.columns, progress=progress, **arguments)
     for option, argument in (("indicator_fit", "indicator"), ("previous_fit", "previous")):
@@ -40,7 +41,7 @@ def fit_model(task: Task, progress: Progress) -> "Fit":
         return deterioration.fit_velocity(**arguments)
     inspections = read_inspections(task.files, reading.columns, reading.states, reading.component)
     progress = part_of(progress, read, 1.0)
-    progress("Fitting", 0.0)
+    progress(msg("Fitting"), 0.0)
     fit: Fit
     if model == "markov":
         fit = _fit_markov(inspections, task.options, arguments, progress)

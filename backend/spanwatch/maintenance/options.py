@@ -102,7 +102,9 @@ class FitOptions(Choices):
         if self.model == "markov":
             taken -= set(() if self.bayes else SAMPLING) | set(() if self.corrects_loss else LOSS[1:])
         if unused := sorted(set(given) - taken):
-            raise InputError(f"This {self.model} fit has no use for {', '.join(unused)}.")
+            raise InputError(
+                "This {model} fit has no use for {options}.", model=self.model, options=", ".join(unused)
+            )
         if self.model == "hierarchical" and not self.group:
             raise InputError("A hierarchical fit needs a group, such as the route.")
         return given

@@ -10,6 +10,7 @@ from spanwatch.errors import InputError
 from spanwatch.maintenance.fits import Fits
 from spanwatch.maintenance.options import PlanSettings
 from spanwatch.maintenance.situation import Situation, current_basis, read_situation
+from spanwatch.messages.stored import restored, with_messages
 from spanwatch.store import Store
 from spanwatch.store.alerts import SYSTEM
 from spanwatch.store.database import execute_many, lock_shared_tables
@@ -75,6 +76,7 @@ class Plans:
             rows = connection.scalars(sa.select(plan_jobs.c.job).order_by(plan_jobs.c.position)).all()
         jobs = pd.DataFrame(rows, columns=summary["job_columns"])
         jobs = jobs.astype({"year": "Int64", "year_without_alert": "Int64"})
+        summary = restored(summary)
         policy = dict(summary["policy"])
         return Plan(
             policy=Policy(table=pd.DataFrame(policy.pop("states")), **policy),
@@ -103,6 +105,7 @@ class Plans:
         plan = self._plan(settings.fit_id, situation, settings.rated_since, _arguments(settings))
         summary: dict[str, Any] = plan.summary() | {"job_columns": list(plan.work)}
         jobs = summary.pop("work") + summary.pop("waiting")
+        summary = with_messages(summary)
         values = {
             "fit_id": settings.fit_id,
             "settings": settings.model_dump(mode="json"),

@@ -5,10 +5,12 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 import pandas as pd
-from pydantic import BaseModel, ConfigDict
+from pydantic import BaseModel, ConfigDict, model_validator
 
 from spanwatch.errors import InputError
 from spanwatch.maintenance.options import Reading
+from spanwatch.messages.fields import Worded
+from spanwatch.messages.stored import restored
 from spanwatch.readers import Source, headers, read_inspections, read_table
 from spanwatch.readers.inspections import layouts
 from spanwatch.readers.raw_table import read_raw_table
@@ -28,15 +30,15 @@ class Column(BaseModel):
 
 
 class Dropped(BaseModel):
-    reason: str
+    reason: Worded
     count: int
-    rows: str
+    rows: Worded
 
 
 class Preview(BaseModel):
     model_config = ConfigDict(use_attribute_docstrings=True)
 
-    error: str | None = None
+    error: Worded | None = None
     """Why the files cannot be read in this way."""
     files: list[str]
     headers: list[str]
@@ -59,7 +61,12 @@ class Preview(BaseModel):
     """Pairs of inspections, or rows of counts, that a model can fit."""
     years: tuple[int, int] | None = None
     dropped: list[Dropped] = []
-    notes: list[str] = []
+    notes: list[Worded] = []
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_values(cls, stored: Any) -> Any:
+        return restored(stored, "error", "dropped", "notes") if isinstance(stored, dict) else stored
 
 
 @dataclass(frozen=True)
@@ -91,7 +98,7 @@ def examine(files: Sequence[Source], reading: Reading) -> Contents:
     try:
         contents = (_counts if preview.content == "counts" else _ratings)(files, reading, preview)
     except InputError as error:
-        return Contents(preview.model_copy(update={"error": str(error)}))
+        return Contents(preview.model_copy(update={"error": error.message}))
     contents.preview.asset_kind = reading.asset_kind or contents.preview.asset_kind
     return contents
 
@@ -100,7 +107,7 @@ def _ratings(files: list[Source], reading: Reading, preview: Preview) -> Content
     found = read_inspections(files, reading.columns, reading.states, reading.component)
     latest = found.latest
     if latest.empty:
-        raise InputError(f"{found.source}: no row has a rating.")
+        raise InputError("{file}: no row has a rating.", file=found.source)
     rated = (latest if found.history is None else found.history)[["asset", "year", "state"]]
     years, has_panels = rated["year"].dropna(), {"row", "column"} <= set(found.pairs)
     of_bridges = any(word in found.columns.get("asset", "").casefold() for word in ("bridge", "橋"))

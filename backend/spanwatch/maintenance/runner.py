@@ -11,12 +11,14 @@ from spanwatch.maintenance.digest import Digest
 from spanwatch.maintenance.fit_process import CRASHED, FitProcess
 from spanwatch.maintenance.fits import Fits, store_result
 from spanwatch.maintenance.options import FitOptions
+from spanwatch.messages.message import msg
+from spanwatch.messages.stored import with_messages
 from spanwatch.store import Store
 from spanwatch.store.maintenance_tables import fits
 
 ABANDONED_AFTER_S = 30
 MOST_ATTEMPTS = 2
-INTERRUPTED = "The server went down twice during this fit, so it was not started again."
+INTERRUPTED = msg("The server went down twice during this fit, so it was not started again.")
 _REPORT_EVERY_S = 0.5
 _log = logging.getLogger(__name__)
 
@@ -36,7 +38,7 @@ class FitRunner:
                 with self._store.write() as connection:
                     store_result(connection, row.id, outcome, self._store.clock())
         except InputError as error:
-            outcome = str(error)
+            outcome = error.message
         except Exception:
             _log.exception("fit %d failed", row.id)
             outcome = CRASHED
@@ -69,7 +71,7 @@ class FitRunner:
         with self._store.read() as connection:
             if (oldest := connection.scalar(sa.select(sa.func.min(fits.c.id)).where(waiting))) is None:
                 return None
-        values = {"state": "running", "stage": "Starting", "share": 0.0, "alive_at": now}
+        values = {"state": "running", "stage": msg("Starting"), "share": 0.0, "alive_at": now}
         claim = (
             fits.update().filter_by(id=oldest).where(waiting).values(**values, attempts=fits.c.attempts + 1)
         )
@@ -80,4 +82,4 @@ class FitRunner:
         """False if the fit is no longer ours to run."""
         ours = fits.update().filter_by(id=row.id, state="running", attempts=row.attempts)
         with self._store.write() as connection:
-            return bool(connection.execute(ours.values(values)).rowcount)
+            return bool(connection.execute(ours.values(with_messages(values))).rowcount)

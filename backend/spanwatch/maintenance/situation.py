@@ -13,7 +13,7 @@ from spanwatch.store import Store
 from spanwatch.store.alerts import CRITICAL, DAMAGE_KINDS, NOTICE, WARNING
 from spanwatch.store.tables import alerts, repairs
 
-_PLANNER_VERSION = 2  # Raise it whenever plans come out differently, so that the stored one is made again.
+_PLANNER_VERSION = 3  # Raise it whenever plans come out differently, so that the stored one is made again.
 _SEVERITIES = {NOTICE: "low", WARNING: "medium", CRITICAL: "high"}
 OPEN_DAMAGE = (
     sa.select(alerts.c.id, alerts.c.asset_id, alerts.c.kind, alerts.c.severity)
@@ -41,7 +41,7 @@ class Situation:
             return current
         older = (rating_years(current) < rated_since) & ~current["asset"].isin(self.alerts["asset"])
         if older.all():
-            raise InputError(f"No asset was rated in {rated_since:g} or later.")
+            raise InputError("No asset was rated in {year:g} or later.", year=rated_since)
         return current[~older]
 
 

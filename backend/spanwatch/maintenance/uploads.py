@@ -12,6 +12,8 @@ from spanwatch.errors import InputError
 from spanwatch.maintenance.conflicts import ConflictError
 from spanwatch.maintenance.options import Reading
 from spanwatch.maintenance.preview import Contents, examine, with_sheet
+from spanwatch.messages.message import msg
+from spanwatch.messages.stored import with_messages
 from spanwatch.readers import Source
 from spanwatch.readers.headers import find_role
 from spanwatch.store import NotFoundError, Store, tables
@@ -35,13 +37,15 @@ class Uploads:
     ) -> int:
         """Store files as a draft, also if their columns are not yet understood, and return its id."""
         if not 1 <= len(files) <= MAX_FILES:
-            raise InputError(f"An upload has 1 to {MAX_FILES} files, not {len(files)}.")
+            raise InputError(
+                "An upload has 1 to {most} files, not {count}.", most=MAX_FILES, count=len(files)
+            )
         if len({file.data for file in files}) < len(files):
             raise InputError("Two of the files are the same, which would count their rows twice.")
-        names = [checked_id(file.name, "a file's name") for file in files]
+        names = [checked_id(file.name, msg("a file's name")) for file in files]
         reading, now = reading or Reading(), self._store.clock()
         values = _as_read(reading, examine(files, reading)) | {
-            "name": checked_id(name or _default_name(names, reading), "the name"),
+            "name": checked_id(name or _default_name(names, reading), msg("the name")),
             "kept": False,
             "created_at": now,
             "created_by": actor,
@@ -82,7 +86,7 @@ class Uploads:
         values = _as_read(reading, examine(files, reading))
         names = [file.name for file in files]
         if upload.name == _default_name(names, Reading(**upload.reading)):
-            values["name"] = checked_id(_default_name(names, reading), "the name")
+            values["name"] = checked_id(_default_name(names, reading), msg("the name"))
         with self._store.write() as connection:
             draft = uploads.update().filter_by(id=upload_id, kept=False)
             if not connection.execute(draft.values(values)).rowcount:
@@ -98,7 +102,11 @@ class Uploads:
         if contents.preview.error:
             raise InputError(contents.preview.error)
         if contents.preview.assets > MAX_ASSETS:
-            raise InputError(f"{contents.preview.assets:,} assets are more than the limit of {MAX_ASSETS:,}.")
+            raise InputError(
+                "{count:,} assets are more than the limit of {most:,}.",
+                count=contents.preview.assets,
+                most=MAX_ASSETS,
+            )
         histories = _histories(upload_id, contents.ratings)
         with self._store.write() as connection:
             draft = uploads.update().filter_by(id=upload_id, kept=False)
@@ -119,7 +127,7 @@ class Uploads:
 def _find(connection: sa.Connection, upload_id: int) -> sa.Row:
     query = sa.select(uploads).filter_by(id=checked_row_id(upload_id, "upload"))
     if (upload := connection.execute(query).first()) is None:
-        raise NotFoundError(f"there is no upload {upload_id}")
+        raise NotFoundError("there is no upload {id}", id=upload_id)
     return upload
 
 
@@ -130,7 +138,7 @@ def _default_name(file_names: Sequence[str], reading: Reading) -> str:
 
 
 def _as_read(reading: Reading, contents: Contents) -> dict[str, Any]:
-    return {"reading": reading.model_dump(), "preview": contents.preview.model_dump(mode="json")}
+    return {"reading": reading.model_dump(), "preview": with_messages(contents.preview.model_dump())}
 
 
 def _histories(upload_id: int, rated: pd.DataFrame) -> list[dict[str, Any]]:

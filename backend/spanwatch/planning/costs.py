@@ -55,17 +55,21 @@ def build_costs(
     condition_costs: Mapping[int, float] | None,
 ) -> CostModel:
     if not 1e-6 <= discount_rate < 1:
-        raise InputError(f"The discount rate must lie between 0 and 1 (0.04 is 4 %), not {discount_rate:g}.")
+        raise InputError(
+            "The discount rate must lie between 0 and 1 (0.04 is 4 %), not {value:g}.", value=discount_rate
+        )
     listed = [RepairOption(*item) for item in costs.items()] if isinstance(costs, Mapping) else list(costs)
     listed = [option for option in listed if (option.state, option.cost) != (1, 0)]
     if len(listed) > _MAX_OPTIONS:
-        raise InputError(f"{len(listed)} kinds of repair are more than the limit of {_MAX_OPTIONS}.")
+        raise InputError(
+            "{count} kinds of repair are more than the limit of {most}.", count=len(listed), most=_MAX_OPTIONS
+        )
     for option in listed:
         _check_option(option, states, limit_state)
     by_state = [[option for option in listed if option.state == state] for state in range(1, states + 1)]
     if not by_state[limit_state - 1]:
         raise InputError(
-            f"State {limit_state} is the limit and must be repaired, but no cost is given for it."
+            "State {state} is the limit and must be repaired, but no cost is given for it.", state=limit_state
         )
     for row in range(limit_state, states):
         by_state[row] = by_state[row] or by_state[row - 1]
@@ -83,7 +87,10 @@ def build_costs(
     for state, yearly in (condition_costs or {}).items():
         if state not in range(1, states + 1) or not 0 <= yearly < math.inf:
             raise InputError(
-                f"Condition cost {state}={yearly:g}: give a state from 1 to {states} and 0 or more."
+                "Condition cost {state}={cost:g}: give a state from 1 to {most} and 0 or more.",
+                state=state,
+                cost=yearly,
+                most=states,
             )
         condition[int(state) - 1] = yearly
     return CostModel(cost, target, names, condition, limit_state, discount_rate)
@@ -101,7 +108,9 @@ def read_repair_options(file: TableInput, warn: Callable[[str], None] = warnings
         state, cost, to_state = (cells[name] for name in numbers)
         if math.isnan(cost) or not state.is_integer() or not to_state.is_integer():
             place = locate(table.attrs["source"], row)
-            raise InputError(f"{place}: a repair needs a cost, and states that are whole numbers.")
+            raise InputError(
+                "{place}: a repair needs a cost, and states that are whole numbers.", place=place
+            )
         name = cells.get("action", cells.get("name"))
         options.append(
             RepairOption(int(state), cost, int(to_state), name if isinstance(name, str) else "repair")
@@ -112,12 +121,20 @@ def read_repair_options(file: TableInput, warn: Callable[[str], None] = warnings
 def _check_option(option: RepairOption, states: int, limit_state: int) -> None:
     if option.state not in range(2, states + 1):
         raise InputError(
-            f"A repair is priced for state {option.state}; repairs start from states 2 to {states}."
+            "A repair is priced for state {state}; repairs start from states 2 to {most}.",
+            state=option.state,
+            most=states,
         )
     if not 0 < option.cost < math.inf:
-        raise InputError(f"The repair in state {option.state} must cost more than 0, not {option.cost:g}.")
+        raise InputError(
+            "The repair in state {state} must cost more than 0, not {cost:g}.",
+            state=option.state,
+            cost=option.cost,
+        )
     if option.to_state not in range(1, min(option.state, limit_state)):
         raise InputError(
-            f"The repair in state {option.state} ends in state {option.to_state}; it must end in a state "
-            f"better than {min(option.state, limit_state)}."
+            "The repair in state {state} ends in state {end}; it must end in a state better than {bound}.",
+            state=option.state,
+            end=option.to_state,
+            bound=min(option.state, limit_state),
         )

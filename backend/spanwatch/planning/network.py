@@ -10,6 +10,7 @@ from spanwatch.deterioration.assets import STALE_YEARS, apply_repairs, identitie
 from spanwatch.deterioration.design import as_labels
 from spanwatch.deterioration.hazard_fit import HazardFit
 from spanwatch.errors import InputError
+from spanwatch.messages.message import first_few, msg
 from spanwatch.planning.costs import CostModel
 from spanwatch.planning.policy import solve, yearly_transitions
 from spanwatch.planning.strategies import NO_ALERT, Network
@@ -27,7 +28,7 @@ def damage_alerts(alerts: pd.DataFrame | None, warnings: list[str]) -> pd.Series
         return pd.Series(dtype=object)
     where = alerts.attrs.get("source", "alerts")
     if not {"asset", "kind"} <= set(alerts):
-        raise InputError(f"{where}: a list of alerts needs the columns asset and kind.")
+        raise InputError(f"{where}: a list of alerts needs the columns asset and kind.")  # noqa: INT001
     assets, kinds = as_labels(alerts["asset"]), alerts["kind"].astype(str).str.strip().str.casefold()
     if (unknown := ~kinds.isin(DAMAGE_KINDS + _EQUIPMENT_KINDS)).any():
         raise cell_error(
@@ -37,7 +38,9 @@ def damage_alerts(alerts: pd.DataFrame | None, warnings: list[str]) -> pd.Series
     if (unnamed := assets.isna() & damage).any():
         raise cell_error(alerts["asset"], unnamed, where, "names no asset")
     if not damage.all():
-        warnings.append(f"Alerts about sensors or batteries ({(~damage).sum()}) do not change the plan.")
+        warnings.append(
+            msg("Alerts about sensors or batteries ({count}) do not change the plan.", count=(~damage).sum())
+        )
     severity = alerts.get("severity", kinds).astype(str).str.casefold()
     order = np.lexsort((kinds != DAMAGE_KINDS[0], severity.map(_URGENCY).fillna(_URGENCY["medium"])))
     ranked = pd.Series(kinds.to_numpy(dtype=object), index=assets.to_numpy()).iloc[order[damage[order]]]
@@ -55,8 +58,11 @@ def current_assets(
     current = assets.assign(asset=identities(assets)["asset"], state=assets.get("state", 1))
     if len(strangers := alerted.difference(current["asset"])):
         warnings.append(
-            f"No inspection is known of {_some(strangers)}, which an alert names. It is planned as an "
-            "average asset; check that the ids are spelt alike."
+            msg(
+                "No inspection is known of {names}, which an alert names. It is planned as an average asset; "
+                "check that the ids are spelt alike.",
+                names=first_few(strangers),
+            )
         )
         current = pd.concat([current, pd.DataFrame({"asset": strangers, "state": 1})])
     if repairs is not None and len(repairs):
@@ -75,8 +81,13 @@ def stale_warnings(jobs: pd.DataFrame, current: pd.DataFrame, rated: pd.DataFram
     if named.empty:
         return []
     return [
-        f"Repairs are listed for assets that were last rated over {STALE_YEARS} years before the newest "
-        f"rating and may no longer exist: {_some(named)}. --rated-since YEAR leaves them out."
+        msg(
+            "Repairs are listed for assets that were last rated over {years} years before the newest rating "
+            "and may no longer exist: {names}. --rated-since YEAR leaves them out.",
+            years=STALE_YEARS,
+            topic="stale_assets",
+            names=first_few(named),
+        )
     ]
 
 
@@ -84,13 +95,19 @@ def asset_sizes(assets: pd.DataFrame, column: str | None, warnings: list[str]) -
     """The factor on each asset's costs."""
     if column is None:
         return np.ones(len(assets))
-    where = assets.attrs.get("source", "the model's assets")
+    where = assets.attrs.get("source", msg("the model's assets"))
     sizes = parse_numbers(assets[find_column(assets.columns, column, where)], where)
     known = sizes > 0
     if (unusable := (sizes < 0) | (not known.any())).any():
-        raise cell_error(sizes, unusable, where, "is not a size")
+        raise cell_error(sizes, unusable, where, msg("is not a size"))
     if not known.all():
-        warnings.append(f"The median {column} stands in for that of {_some(assets['asset'][~known])}.")
+        warnings.append(
+            msg(
+                "The median {column} stands in for that of {names}.",
+                column=column,
+                names=first_few(assets["asset"][~known]),
+            )
+        )
     return sizes.where(known, sizes[known].median()).to_numpy()
 
 
@@ -124,15 +141,17 @@ def _past_repairs(
     rated = ids.map(pd.Series(rating_years(assets), index=assets["asset"]))
     future = repairs["year"] >= start_year + 1
     unused = {
-        "name no known asset": ~ids.isin(assets["asset"]),
-        f"are dated after {start_year}": future,
-        "came before the asset's last rating": repairs["year"] < rated,
+        msg("name no known asset"): ~ids.isin(assets["asset"]),
+        msg("are dated after {year}", year=start_year): future,
+        msg("came before the asset's last rating"): repairs["year"] < rated,
     }
     for cause, rows in unused.items():
         if rows.any():
-            warnings.append(f"Recorded repairs that {cause} change nothing: {_some(ids[rows])}.")
+            warnings.append(
+                msg(
+                    "Recorded repairs that {why} change nothing: {names}.",
+                    why=cause,
+                    names=first_few(ids[rows]),
+                )
+            )
     return repairs[~future]
-
-
-def _some(names: pd.Index | pd.Series) -> str:
-    return ", ".join(map(str, list(names)[:5])) + (f" and {len(names) - 5} more" if len(names) > 5 else "")

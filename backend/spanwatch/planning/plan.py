@@ -12,6 +12,7 @@ from spanwatch.deterioration.assets import guess_warnings, identities
 from spanwatch.deterioration.hazard_fit import HazardFit
 from spanwatch.deterioration.results import records
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 from spanwatch.planning.costs import RepairCosts
 from spanwatch.planning.network import (
     asset_sizes,
@@ -72,13 +73,13 @@ class Plan:
             *(("warning", warning) for warning in self.warnings),
         ]
         return {
-            "Work list": self.work,
-            "Years": self.years,
-            "Waiting": self.waiting,
-            "Comparison": self.comparison,
-            "Outlook": self.outlook,
-            "Policy": self.policy.table,
-            "Settings": pd.DataFrame(settings, columns=["setting", "value"], dtype=object),
+            msg("Work list"): self.work,
+            msg("Years"): self.years,
+            msg("Waiting"): self.waiting,
+            msg("Comparison"): self.comparison,
+            msg("Outlook"): self.outlook,
+            msg("Policy"): self.policy.table,
+            msg("Settings"): pd.DataFrame(settings, columns=["setting", "value"], dtype=object),
         }
 
 
@@ -160,10 +161,12 @@ def plan_repairs(
 
 def _yearly_budgets(budget: float | Sequence[float] | None, years: int) -> np.ndarray:
     if not 1 <= years <= MAX_YEARS:
-        raise InputError(f"A plan covers 1 to {MAX_YEARS} years, not {years}.")
+        raise InputError("A plan covers 1 to {most} years, not {value}.", most=MAX_YEARS, value=years)
     amounts = np.atleast_1d(np.asarray(np.inf if budget is None else budget, dtype=float))
     if not 1 <= len(amounts) <= years or not (amounts >= 0).all():
-        raise InputError(f"The budget is one amount of 0 or more, or one for each of up to {years} years.")
+        raise InputError(
+            "The budget is one amount of 0 or more, or one for each of up to {years} years.", years=years
+        )
     return np.pad(amounts, (0, years - len(amounts)), mode="edge")
 
 
@@ -201,7 +204,7 @@ def _explain(
         year_without_alert=jobs["position"].map(otherwise).where(jobs["alerted"]).astype("Int64"),
     )
     jobs["reason_code"] = reason_codes(jobs, limit)
-    jobs["reason"] = [reason_text(job) for job in records(jobs)]
+    jobs["reason"] = pd.Series(map(reason_text, records(jobs)), jobs.index, dtype=object)
     first = ["year", "priority", *names]
     return jobs[[*first, *jobs.columns.drop([*first, "position", "alerted"])]]
 
@@ -221,23 +224,40 @@ def _price_of_limit_first(saved: float) -> list[str]:
     if saved < _NOTABLE_SAVING:
         return []
     return [
-        f"Assets at the limit crowd out preventive repairs. With --no-limit-first the plan would cost "
-        f"{saved:.1%} less, but some of them would wait longer."
+        msg(
+            "Assets at the limit crowd out preventive repairs. With --no-limit-first the plan would cost "
+            "{share:.1%} less, but some of them would wait longer.",
+            topic="crowded_out",
+            share=saved,
+        )
     ]
 
 
 def _shortfalls(jobs: pd.DataFrame, waiting: pd.DataFrame, start: int, budgets: np.ndarray) -> list[str]:
     late = jobs[jobs["alert_kind"].notna() & (jobs["year"].fillna(start + 1) > start)]
     warnings = [
-        f"{asset} has an open damage alert, but its repair ({cost:,.10g}) does not fit {start}'s budget. "
-        "Inspect it and find the money now."
+        msg(
+            "{asset} has an open damage alert, but its repair ({cost:,.10g}) does not fit {year}'s budget. "
+            "Inspect it and find the money now.",
+            topic="unpaid_alert",
+            asset=asset,
+            cost=cost,
+            year=start,
+        )
         for asset, cost in zip(late["asset"], late["cost"], strict=True)
     ]
     if len(waiting):
         too_large = int((waiting["cost"] > budgets.max()).sum())
-        warnings.append(
-            f"Repairs that are due and still unfunded in {start + len(budgets) - 1}: {len(waiting)}, "
-            f"costing {waiting['cost'].sum():,.0f}."
-            + (f" {too_large} of them cost more than any one year's budget." if too_large else "")
+        unfunded = msg(
+            "Repairs that are due and still unfunded in {year}: {count}, costing {cost:,.0f}.",
+            year=start + len(budgets) - 1,
+            count=len(waiting),
+            cost=waiting["cost"].sum(),
         )
+        large = msg(
+            "{unfunded} {count} of them cost more than any one year's budget.",
+            unfunded=unfunded,
+            count=too_large,
+        )
+        warnings.append(large if too_large else unfunded)
     return warnings

@@ -76,8 +76,10 @@ def checked_costs(
     limit = fit.limit(limit_state)
     if not (known := fit.known_rates[: limit - 1]).all():
         raise InputError(
-            f"The data does not determine the rate of leaving state {known.argmin() + 1}, so no cost can be "
-            f"forecast up to state {limit}. Merge states with --states, or lower --limit-state."
+            "The data does not determine the rate of leaving state {state}, so no cost can be forecast up to "
+            "state {limit}. Merge states with --states, or lower --limit-state.",
+            state=known.argmin() + 1,
+            limit=limit,
         )
     return build_costs(costs, fit.states, limit, discount_rate, condition_costs)
 

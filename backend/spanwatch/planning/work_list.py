@@ -10,19 +10,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from spanwatch.messages.message import coded, msg
 from spanwatch.planning.strategies import NO_ALERT, Network, Rule, Strategy, fund
 
 _USED_UP = 0.95
 REASONS = {
-    "damage_alert": "Moved up by an open {alert_kind} damage alert; otherwise in {year_without_alert}.",
-    "damage_alert_added": "Moved up by an open {alert_kind} damage alert; otherwise not in this plan.",
-    "damage_alert_due": "First in line for an open {alert_kind} damage alert, and due by its rating too.",
-    "at_limit": "Forecast at the limit, in state {forecast_state} ({probability:.0%} likely to need repair).",
-    "preventive": "Preventive, forecast in state {forecast_state} ({probability:.0%} likely to need repair): "
-    "waiting a year would cost {saving:,.{decimals}f} more.",
-    "provisional": "Provisional: among the likeliest to be due by then ({probability:.0%}). Inspect first.",
+    "damage_alert": msg("Moved up by an open {kind} damage alert; otherwise in {year}."),
+    "damage_alert_added": msg("Moved up by an open {kind} damage alert; otherwise not in this plan."),
+    "damage_alert_due": msg("First in line for an open {kind} damage alert, and due by its rating too."),
+    "at_limit": msg("Forecast at the limit, in state {state} ({chance:.0%} likely to need repair)."),
+    "preventive": msg(
+        "Preventive, forecast in state {state} ({chance:.0%} likely to need repair): waiting a year would "
+        "cost {saving} more."
+    ),
+    "provisional": msg("Provisional: among the likeliest to be due by then ({chance:.0%}). Inspect first."),
 }
-"""English for each `reason_code`. The fields are columns of the work list."""
 
 
 def schedule(
@@ -67,10 +69,16 @@ def reason_codes(jobs: pd.DataFrame, limit_state: int) -> np.ndarray:
     return np.select(list(cases.values()), list(cases), "preventive").astype(object)
 
 
-def reason_text(job: Mapping[str, Any], templates: Mapping[str, str] = REASONS) -> str:
-    """One row of the work list in words. Pass other `templates` for another language."""
-    decimals = 0 if abs(job["saving"] or 0) >= 100 else 2
-    return templates[job["reason_code"]].format_map({**job, "decimals": decimals})
+def reason_text(job: Mapping[str, Any]) -> str:
+    """One row of the work list in words."""
+    saving = job["saving"] or 0
+    values = {
+        "kind": coded(job["alert_kind"]),
+        "year": job["year_without_alert"],
+        "chance": job["probability"],
+    }
+    values |= {"state": job["forecast_state"], "saving": f"{saving:,.{0 if abs(saving) >= 100 else 2}f}"}
+    return msg(REASONS[job["reason_code"]], **values)
 
 
 def _candidates(network: Network, rule: Rule, belief: np.ndarray, alert: np.ndarray) -> pd.DataFrame:

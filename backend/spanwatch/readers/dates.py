@@ -8,6 +8,7 @@ from datetime import UTC, datetime, timedelta
 import numpy as np
 import pandas as pd
 
+from spanwatch.messages.message import msg
 from spanwatch.readers.numbers import cell_error, distinct_texts, is_missing
 
 DAYS_PER_YEAR = 365.25
@@ -84,7 +85,9 @@ def _parse_column(column: pd.Series, where: str) -> tuple[np.ndarray, list[_Mome
         elif moment := _parse(text.replace(".", "/", 2) if dotted_months else text, day_first):
             moments.append(moment)
         else:
-            raise cell_error(column, codes == index, where, "is not a date; write it as 2021-04-30 or 2021")
+            raise cell_error(
+                column, codes == index, where, msg("is not a date; write it as 2021-04-30 or 2021")
+            )
     return codes, moments
 
 
@@ -94,14 +97,16 @@ def _day_comes_first(column: pd.Series, codes: np.ndarray, texts: list[str], whe
     months_first = [i for i, match in found.items() if int(match[3]) > 12]
     if days_first and months_first:
         odd = min(days_first, months_first, key=len)[0]
-        raise cell_error(column, codes == odd, where, "has day and month in another order than the rest")
+        raise cell_error(column, codes == odd, where, msg("has day and month in another order than the rest"))
     if days_first or months_first:
         return bool(days_first)
     if order := re.search(r"(d+)\W?m+\W?yy|m+\W?d+\W?yy", str(column.name), re.IGNORECASE):
         return bool(order[1])
     unsure = [i for i, match in found.items() if match[2] != "." and int(match[1]) != int(match[3])]
     if unsure:
-        cause = "could be day/month or month/day; write it as 2021-04-30, or add (dd/mm/yyyy) to the header"
+        cause = msg(
+            "could be day/month or month/day; write it as 2021-04-30, or add (dd/mm/yyyy) to the header"
+        )
         raise cell_error(column, codes == unsure[0], where, cause)
     return True
 

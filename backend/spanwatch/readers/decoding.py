@@ -5,6 +5,7 @@ import re
 import unicodedata
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 from spanwatch.readers.source import Source
 
 _BYTE_ORDER_MARKS = (
@@ -30,15 +31,20 @@ def decode(source: Source, notes: list[str]) -> str:
     if encoding is None:
         sample = source.data[:_SAMPLE_BYTES]
         if len(sample) - len(sample.translate(None, _CONTROL_BYTES)) > 0.01 * len(sample):
-            raise InputError(f"{source.name}: this is a binary file in no format that Spanwatch reads.")
+            raise InputError(
+                "{file}: this is a binary file in no format that Spanwatch reads.", file=source.name
+            )
     try:
         text = source.data.decode(encoding or "utf-8")
     except UnicodeDecodeError as error:
         if encoding or _is_mostly_utf8(source.data):
             line = source.data.count(b"\n", 0, error.start) + 1
             raise InputError(
-                f"{source.name}, row {line}: byte 0x{source.data[error.start]:02X} does not belong to the "
-                "file's Unicode encoding. Correct that row or save the file again as UTF-8."
+                "{file}, row {number}: byte 0x{byte:02X} does not belong to the file's Unicode encoding. "
+                "Correct that row or save the file again as UTF-8.",
+                file=source.name,
+                number=line,
+                byte=source.data[error.start],
             ) from None
         text = _decode_legacy(source, notes)
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
@@ -81,7 +87,7 @@ def _decode_legacy(source: Source, notes: list[str]) -> str:
     if not re.search(rb"[\x80-\xff]{3}", unusual):
         encoding = "cp1252"
     elif len(re.findall(rb"[\x80-\xff]", unusual)) < _LEAST_BYTES_TO_GUESS:
-        raise InputError(f"{source.name}: its encoding cannot be told. Save it as UTF-8.")
+        raise InputError("{file}: its encoding cannot be told. Save it as UTF-8.", file=source.name)
     else:
         from charset_normalizer import from_bytes
 
@@ -91,9 +97,13 @@ def _decode_legacy(source: Source, notes: list[str]) -> str:
     try:
         text = data.decode(encoding)
     except UnicodeDecodeError:
-        raise InputError(f"{source.name}: its encoding cannot be told. Save it as UTF-8.") from None
+        raise InputError("{file}: its encoding cannot be told. Save it as UTF-8.", file=source.name) from None
     notes.append(
-        f"{source.name} marks no encoding and was read as {encoding}; if names look wrong, save it as UTF-8."
+        msg(
+            "{file} marks no encoding and was read as {encoding}; if names look wrong, save it as UTF-8.",
+            file=source.name,
+            encoding=encoding,
+        )
     )
     return text
 

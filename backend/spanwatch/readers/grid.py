@@ -81,7 +81,7 @@ def build_grid(name: str, rows: Iterable[tuple[int, list[str]]]) -> Grid:
         chunks.append(pd.DataFrame(cleaned, index=numbers, dtype=object))
         counts.append(pd.Series(lengths, index=numbers))
     if not chunks:
-        raise InputError(f"{name}: the file holds no rows.")
+        raise InputError("{file}: the file holds no rows.", file=name)
     cells = pd.concat([chunk.reindex(columns=range(width), fill_value="") for chunk in chunks]).astype(object)
     filled = np.zeros(len(cells), dtype=bool)
     for column in cells:
@@ -91,9 +91,13 @@ def build_grid(name: str, rows: Iterable[tuple[int, list[str]]]) -> Grid:
 
 def check_extent(name: str, rows: int, columns: int, max_cells: int = MAX_CELLS) -> None:
     if columns > MAX_COLUMNS:
-        raise InputError(f"{name}: a row has more than the limit of {MAX_COLUMNS:,} columns.")
+        raise InputError(
+            "{file}: a row has more than the limit of {most:,} columns.", file=name, most=MAX_COLUMNS
+        )
     if rows * columns > max_cells:
-        raise InputError(f"{name}: more than the limit of {max_cells:,} cells (rows times columns).")
+        raise InputError(
+            "{file}: more than the limit of {most:,} cells (rows times columns).", file=name, most=max_cells
+        )
 
 
 def _clean_column(column: Sequence[str]) -> np.ndarray:
@@ -121,7 +125,9 @@ def _split_rows(name: str, text: str, separator: str) -> Iterator[tuple[int, lis
             start = reader.line_num + 1
     except csv.Error:
         raise InputError(
-            f"{name}, row {start}: a quotation mark is never closed, or a cell is too long."
+            "{file}, row {number}: a quotation mark is never closed, or a cell is too long.",
+            file=name,
+            number=start,
         ) from None
 
 
@@ -140,4 +146,8 @@ def _refuse_runaway_quote(name: str, row: int, cells: list[str], separator: str)
     for cell in cells:
         counts = [line.count(separator) for line in cell.split("\n")[1:] if line]
         if counts and min(counts) >= max(2, len(cells) - 1) and separator != " ":
-            raise InputError(f"{name}, row {row}: a quotation mark is not closed and swallows the next rows.")
+            raise InputError(
+                "{file}, row {number}: a quotation mark is not closed and swallows the next rows.",
+                file=name,
+                number=row,
+            )

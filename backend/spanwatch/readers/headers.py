@@ -6,6 +6,7 @@ from collections.abc import Iterable, Mapping
 from functools import lru_cache
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import first_few
 from spanwatch.readers.decoding import clean_cell
 
 # Earlier spellings win where a table has several.
@@ -84,15 +85,26 @@ def find_column(headers: Iterable[str], name: str, where: str = "") -> str:
     for normalise in (key, bare_key):
         matches = [header for header in headers if normalise(header) == key(name)]
         if len(matches) > 1:
-            raise InputError(f"{where}: {name!r} could mean any of the columns {', '.join(matches)}.")
+            raise InputError(
+                "{file}: {name!r} could mean any of the columns {columns}.",
+                file=where,
+                name=name,
+                columns=", ".join(matches),
+            )
         if matches:
             return matches[0]
     listed = list_headers(headers)
     if close := difflib.get_close_matches(name, headers, n=1):
         raise InputError(
-            f"{where}: no column {name!r}. Did you mean {close[0]!r}? The columns are: {listed}."
+            "{file}: no column {name!r}. Did you mean {close!r}? The columns are: {names}.",
+            file=where,
+            name=name,
+            close=close[0],
+            names=listed,
         )
-    raise InputError(f"{where}: no column {name!r}. The columns are: {listed}.")
+    raise InputError(
+        "{file}: no column {name!r}. The columns are: {names}.", file=where, name=name, names=listed
+    )
 
 
 def assign_roles(
@@ -111,5 +123,4 @@ def assign_roles(
 
 
 def list_headers(headers: Iterable[str], most: int = 30) -> str:
-    names = [name[:40] for name in headers]
-    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+    return first_few([name[:40] for name in headers], most)

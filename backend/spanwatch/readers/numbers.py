@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 
 _MISSING_WORDS = (
     "na n/a n.a. nan null none nil unknown missing - -- --- — – ― ー ‐ ? . "
@@ -53,19 +54,19 @@ def parse_numbers(column: pd.Series, where: str = "", table_mark: str | None = N
     if pd.api.types.is_numeric_dtype(column):
         numbers = column.astype("float64")
         if np.isinf(numbers).any():
-            raise cell_error(column, np.isinf(numbers), where, "is not a finite number")
+            raise cell_error(column, np.isinf(numbers), where, msg("is not a finite number"))
         return numbers
     if table_mark != "," and (plain := _plain_values(column)) is not None:
         return pd.Series(plain, index=column.index, name=column.name)
     codes, texts = distinct_texts(column)
     mark = decimal_mark(texts[:2000]) or table_mark
     if mark is None and (unsure := [i for i, text in enumerate(texts) if "," in text and is_number(text)]):
-        cause = "could have a decimal comma or a thousands comma; write numbers without grouping"
+        cause = msg("could have a decimal comma or a thousands comma; write numbers without grouping")
         raise cell_error(column, codes == unsure[0], where, cause)
     values = np.array([_value(text, mark or ".") for text in texts], dtype=float)
     for index in np.flatnonzero(np.isnan(values)):
         if not is_missing(texts[index]):
-            raise cell_error(column, codes == index, where, "is not a number")
+            raise cell_error(column, codes == index, where, msg("is not a number"))
     _refuse_mixed_units(column, codes, texts, where)
     return pd.Series(values[codes], index=column.index, name=column.name)
 
@@ -81,15 +82,19 @@ def cell_error(column: pd.Series, offending: np.ndarray | pd.Series, where: str,
     position = int(np.argmax(np.asarray(offending)))
     value = str(column.iloc[position])[:60]
     return InputError(
-        f"{locate(where, column.index[position])}: {value!r} in column {column.name!r} {cause}."
+        "{place}: {value!r} in column {column!r} {why}.",
+        place=locate(where, column.index[position]),
+        value=value,
+        column=column.name,
+        why=cause,
     )
 
 
 def locate(where: str, row: object) -> str:
     """`file, row 7`. Rows gathered from several files are labelled that way already."""
     if isinstance(row, str) and ", row " in row:
-        return row
-    return f"{where}, row {row}" if where else f"row {row}"
+        where, _, row = row.rpartition(", row ")
+    return msg("{file}, row {row}", file=where, row=row) if where else msg("row {row}", row=row)
 
 
 def _as_text(value: object) -> str:
@@ -125,6 +130,9 @@ def _refuse_mixed_units(column: pd.Series, codes: np.ndarray, texts: list[str], 
             unit = re.sub(r"(?<=r)s$", "", match["unit"] or "") or first_unit
             if first_unit and unit != first_unit:
                 raise cell_error(
-                    column, codes == index, where, f"is not in {first_unit}, as the rows above are"
+                    column,
+                    codes == index,
+                    where,
+                    msg("is not in {unit}, as the rows above are", unit=first_unit),
                 )
             first_unit = unit

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import joined, msg
 from spanwatch.readers import headers
 from spanwatch.readers.decoding import clean_cell
 from spanwatch.readers.grid import Grid, text_grid
@@ -47,14 +48,16 @@ def read_raw_table(file: TableInput, expected: Iterable[str] = ()) -> RawTable:
     known = headers.KNOWN_KEYS | {headers.key(name) for name in expected}
     grid = _best_sheet(source, known) if is_workbook(source) else text_grid(source)
     if grid.cells.empty:
-        raise InputError(f"{grid.name}: the file holds no rows.")
+        raise InputError("{file}: the file holds no rows.", file=grid.name)
     position, _ = _find_header(grid, known)
     names = _column_names(grid, position)
     table = RawTable(grid.name, grid.cells.iloc[position + 1 :], grid.notes)
     _skip_furniture(table, grid.cells.iloc[position], names)
     if table.frame.empty:
         raise InputError(
-            f"{grid.name}: there are no rows below the header in row {grid.cells.index[position]}."
+            "{file}: there are no rows below the header in row {number}.",
+            file=grid.name,
+            number=grid.cells.index[position],
         )
     _check_row_lengths(table, grid, position, names)
     used = [index for index, name in enumerate(names) if name or (table.frame[index].to_numpy() != "").any()]
@@ -89,11 +92,17 @@ def _best_sheet(source: Source, known: frozenset[str]) -> Grid:
     best = [name for name, score in scores.items() if score == max(scores.values())]
     if len(best) > 1:
         raise InputError(
-            f"{source.name}: the sheets {', '.join(best)} could each be the table. "
-            f"Name each one to read, as in {Path(source.name).name}#{best[0]}."
+            "{file}: the sheets {sheets} could each be the table. Name each one to read, as in "
+            "{example}#{sheet}.",
+            file=source.name,
+            sheets=", ".join(best),
+            example=Path(source.name).name,
+            sheet=best[0],
         )
     if len(grids) > 1:
-        grids[best[0]].notes.append(f"{source.name}: read the sheet {best[0]} and no other.")
+        grids[best[0]].notes.append(
+            msg("{file}: read the sheet {sheet} and no other.", file=source.name, sheet=best[0])
+        )
     return grids[best[0]]
 
 
@@ -129,7 +138,7 @@ def _skip_furniture(table: RawTable, header: pd.Series, names: list[str]) -> Non
         return
     skipped: dict[object, str] = {}
     if _is_units_row(frame):
-        skipped[frame.index[0]] = "units"
+        skipped[frame.index[0]] = msg("units")
         table.units = dict(zip(names, frame.iloc[0], strict=True))
     first_column = int(np.argmax(header.to_numpy() != ""))
     codes, distinct = pd.factorize(frame[first_column])
@@ -140,26 +149,33 @@ def _skip_furniture(table: RawTable, header: pd.Series, names: list[str]) -> Non
     for row, *cells in frame[suspects].itertuples(name=None):
         texts = [cell for cell in cells if cell]
         if cells == list(header):
-            skipped[row] = "a repeated header"
+            skipped[row] = msg("a repeated header")
         elif _REMARK.match(texts[0]) and (len(texts) == 1 < len(names) or texts[0].startswith("# ")):
-            skipped[row] = "a remark"
+            skipped[row] = msg("a remark")
         elif _TOTAL.fullmatch(texts[0]) and all(is_number(text) or is_missing(text) for text in texts[1:]):
-            skipped[row] = "totals"
+            skipped[row] = msg("totals")
     for kind in dict.fromkeys(skipped.values()):
         rows = [row for row, found in skipped.items() if found == kind]
-        table.notes.append(f"{table.name}: skipped {name_rows(rows)} as {kind}.")
+        table.notes.append(
+            msg("{file}: skipped {rows} as {why}.", file=table.name, rows=name_rows(rows), why=kind)
+        )
     table.frame = frame.drop(index=list(skipped)) if skipped else frame
 
 
 def name_rows(rows: Iterable[object], most: int = 5) -> str:
     """As in `rows 4, 11`, or `a.csv, rows 4, 11; b.csv, row 2` where the labels name their files."""
-    labels = list(rows)
+    labels, parts = list(rows), []
     by_file: dict[str, list[str]] = {}
     for label in labels[:most]:
         file, _, row = str(label).rpartition(", row ")
-        by_file.setdefault(f"{file}, " if file else "", []).append(row)
-    listed = "; ".join(f"{file}row{'s' * (len(own) > 1)} {', '.join(own)}" for file, own in by_file.items())
-    return listed + (f" and {len(labels) - most:,} more" if len(labels) > most else "")
+        by_file.setdefault(file, []).append(row)
+    for file, own in by_file.items():
+        named = msg("rows {rows}", rows=", ".join(own)) if own[1:] else msg("row {row}", row=own[0])
+        parts.append(msg("{file}, {rows}", file=file, rows=named) if file else named)
+    listed = joined("; ", parts, localised=False)
+    return (
+        msg("{some} and {count:,} more", some=listed, count=len(labels) - most) if labels[most:] else listed
+    )
 
 
 def _is_units_row(frame: pd.DataFrame) -> bool:
@@ -179,14 +195,22 @@ def _check_row_lengths(table: RawTable, grid: Grid, position: int, names: list[s
     beyond = (table.frame.iloc[:, header_fields:] != "").any(axis=1)
     if beyond.any():
         raise InputError(
-            f"{table.name}, row {beyond.idxmax()}: more cells than the header's {header_fields}. "
-            f"A cell that holds {grid.separator!r} must stand in quotes."
+            "{file}, row {number}: more cells than the header's {count}. A cell that holds {separator!r} "
+            "must stand in quotes.",
+            file=table.name,
+            number=beyond.idxmax(),
+            count=header_fields,
+            separator=grid.separator,
         )
     counts = grid.field_counts.loc[table.frame.index]
     if (counts < named).any():
         rows = name_rows(counts.index[counts < named])
         table.notes.append(
-            f"{table.name}: fewer cells than the header in {rows}; the last are taken as empty."
+            msg(
+                "{file}: fewer cells than the header in {rows}; the last are taken as empty.",
+                file=table.name,
+                rows=rows,
+            )
         )
 
 
@@ -197,7 +221,9 @@ def _distinct_names(table: RawTable, names: list[str], used: list[int]) -> list[
         if name in distinct:
             ours = name in ("asset", "date", "state", "from_state", "to_state", "interval_years")
             if ours and not table.frame[index].equals(table.frame[distinct[name]]):
-                raise InputError(f"{table.name}: two different columns are both named {name!r}.")
+                raise InputError(
+                    "{file}: two different columns are both named {column!r}.", file=table.name, column=name
+                )
             name = f"{name} {index + 1}"
         distinct[name] = index
     return list(distinct)

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 
 MAX_FILE_BYTES = 256 * 2**20
 MAX_ARCHIVE_DEPTH = 2
@@ -33,15 +34,19 @@ def load(file: str | Path | Source) -> Source:
         except InputError:
             raise
         except ARCHIVE_ERRORS as error:
-            raise InputError(f"{source.name}: the archive is damaged or encrypted ({error}).") from None
+            raise InputError(
+                "{file}: the archive is damaged or encrypted ({detail}).", file=source.name, detail=error
+            ) from None
         if inner is None:
             if not source.data:
-                raise InputError(f"{source.name}: the file is empty.")
+                raise InputError("{file}: the file is empty.", file=source.name)
             return source
         _check_size(source.name, len(inner))
         source = Source(source.name, inner, source.sheet)
     raise InputError(
-        f"{source.name}: archives are nested more than {MAX_ARCHIVE_DEPTH} deep. Unpack it first."
+        "{file}: archives are nested more than {most} deep. Unpack it first.",
+        file=source.name,
+        most=MAX_ARCHIVE_DEPTH,
     )
 
 
@@ -55,12 +60,16 @@ def _read(path: Path) -> Source:
         with path.open("rb") as stream:
             return Source(str(path), stream.read(MAX_FILE_BYTES + 1), sheet)
     except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}.") from None
+        raise InputError(f"{path}: {error.strerror or error}.") from None  # noqa: INT001
 
 
 def _check_size(name: str, size_bytes: int) -> None:
     if size_bytes > MAX_FILE_BYTES:
-        raise InputError(f"{name}: larger than the limit of {MAX_FILE_BYTES // 2**20} MB. Split the file.")
+        raise InputError(
+            "{file}: larger than the limit of {size} MB. Split the file.",
+            file=name,
+            size=MAX_FILE_BYTES // 2**20,
+        )
 
 
 def _unpack(source: Source) -> bytes | None:
@@ -71,13 +80,19 @@ def _unpack(source: Source) -> bytes | None:
         return None
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX")]
-        _check_size(f"{source.name}, unpacked", sum(member.file_size for member in members))
+        _check_size(msg("{file}, unpacked", file=source.name), sum(member.file_size for member in members))
         names = [member.filename for member in members]
         if "mimetype" in names:
-            raise InputError(f"{source.name}: OpenDocument files are not read. Save it as xlsx or CSV.")
+            raise InputError(
+                "{file}: OpenDocument files are not read. Save it as xlsx or CSV.", file=source.name
+            )
         if any(name.startswith("xl/") for name in names) or all(name.endswith(".npy") for name in names):
             return None
         if len(members) != 1:
-            raise InputError(f"{source.name}: the archive holds {len(members)} files. Unpack it first.")
+            raise InputError(
+                "{file}: the archive holds {count} files. Unpack it first.",
+                file=source.name,
+                count=len(members),
+            )
         with archive.open(members[0]) as stream:
             return stream.read(MAX_FILE_BYTES + 1)

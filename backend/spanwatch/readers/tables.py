@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import coded, joined, msg
 from spanwatch.readers import headers
 from spanwatch.readers.numbers import distinct_texts, is_missing, is_number, parse_numbers
 from spanwatch.readers.raw_table import RawTable, TableInput, read_raw_table
@@ -58,8 +59,12 @@ def read_table(
 def require_roles(table: RawTable, found: Mapping[str, str], required: Iterable[str]) -> None:
     if absent := [role for role in required if role not in found]:
         raise InputError(
-            f"{table.name}: no column for {', '.join(absent)}. The columns are: "
-            f"{headers.list_headers(table.frame.columns)}. Name yours with --columns {absent[0]}=YOURS."
+            "{file}: no column for {codes}. The columns are: {names}. Name yours with --columns "
+            "{role}=YOURS.",
+            file=table.name,
+            codes=joined(", ", map(coded, absent)),
+            names=headers.list_headers(table.frame.columns),
+            role=absent[0],
         )
 
 
@@ -116,9 +121,16 @@ def labels(table: RawTable, column: pd.Series) -> pd.Series:
         if text and text.casefold() not in ("nan", "n/a", "#n/a", "null"):
             merged[index] = usual.setdefault(text.casefold().removesuffix("."), text)
             if merged[index] != text:
-                respelt.append(f"{text!r} as {merged[index]!r}")
+                respelt.append(msg("{written!r} as {usual!r}", written=text, usual=merged[index]))
     if respelt:
-        table.notes.append(f"{table.name}: in column {column.name!r}, read {'; '.join(respelt[:3])}.")
+        table.notes.append(
+            msg(
+                "{file}: in column {column!r}, read {whys}.",
+                file=table.name,
+                column=column.name,
+                whys=joined("; ", respelt[:3]),
+            )
+        )
     return pd.Series(
         np.array(merged, dtype=object)[codes], index=column.index, name=column.name, dtype=object
     )

@@ -35,7 +35,12 @@ def sheet_grids(source: Source) -> dict[str, Grid]:
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
         if source.sheet is not None and source.sheet not in workbook.sheet_names:
             sheets = ", ".join(workbook.sheet_names)
-            raise InputError(f"{source.name}: no sheet {source.sheet!r}. It has: {sheets}.")
+            raise InputError(
+                "{file}: no sheet {sheet!r}. It has: {sheets}.",
+                file=source.name,
+                sheet=source.sheet,
+                sheets=sheets,
+            )
         grids = {}
         for name in workbook.sheet_names if source.sheet is None else [source.sheet]:
             sheet = workbook.get_sheet_by_name(name)
@@ -44,10 +49,12 @@ def sheet_grids(source: Source) -> dict[str, Grid]:
     except InputError:
         raise
     except (CalamineError, *ARCHIVE_ERRORS) as error:
-        raise InputError(f"{source.name}: the workbook is damaged or has a password ({error}).") from None
+        raise InputError(
+            "{file}: the workbook is damaged or has a password ({detail}).", file=source.name, detail=error
+        ) from None
     grids = {name: grid for name, grid in grids.items() if len(grid.cells)}
     if not grids:
-        raise InputError(f"{source.name}: the workbook is empty.")
+        raise InputError("{file}: the workbook is empty.", file=source.name)
     return grids
 
 
@@ -73,7 +80,9 @@ def _check_affordable(source: Source) -> None:
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         names = archive.namelist()
         if any(name.endswith("workbook.bin") for name in names):
-            raise InputError(f"{source.name}: binary workbooks (xlsb) are not read. Save it as xlsx.")
+            raise InputError(
+                "{file}: binary workbooks (xlsb) are not read. Save it as xlsx.", file=source.name
+            )
         if archive.testzip():
             raise zipfile.BadZipFile("a part does not match its checksum")
         shared = b"".join(archive.read(name) for name in names if name.lower().endswith("sharedstrings.xml"))
@@ -100,7 +109,11 @@ def _sheet_cells(name: str, sheet_xml: bytes, text_bytes: list[int]) -> int:
         if value and (b'"s"' in attributes or b"'s'" in attributes) and int(value) < len(text_bytes):
             total_text_bytes += text_bytes[int(value)]
     if total_text_bytes > 2 * MAX_FILE_BYTES:
-        raise InputError(f"{name}: its text would unpack to more than {2 * MAX_FILE_BYTES // 2**20} MB.")
+        raise InputError(
+            "{file}: its text would unpack to more than {size} MB.",
+            file=name,
+            size=2 * MAX_FILE_BYTES // 2**20,
+        )
     if rows == 1:
         rows = max((int(number) for number in _ROW_NUMBER.findall(sheet_xml)), default=1)
     columns = 0

@@ -7,7 +7,8 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 import plotly.graph_objects as go
 
-from spanwatch.phrases import Wording
+from spanwatch.messages.message import msg
+from spanwatch.messages.wording import Wording
 from spanwatch.reports import hazard_charts
 from spanwatch.reports.model_charts import model_charts
 from spanwatch.reports.page import Report
@@ -21,8 +22,10 @@ MAX_TABLE_ROWS = 1000
 def fit_report(fit: "Fit", *, language: str = "en", simulated: bool = False) -> Report:
     """Warnings, facts, charts and tables, in `en` or `ja`."""
     say = Wording(language)
-    label = ["Simulated data. Nothing here was measured on a real bridge."] if simulated else []
-    report = open_report(say, fit.title, f"Fitted to {fit.source}.", label + fit.warnings, fit.facts())
+    label = [msg("Simulated data. Nothing here was measured on a real bridge.")] if simulated else []
+    report = open_report(
+        say, fit.title, msg("Fitted to {file}.", file=fit.source), label + fit.warnings, fit.facts()
+    )
     if figures := standard_charts(fit, say):
         report.heading(say("Charts"))
     for figure in figures:
@@ -64,8 +67,10 @@ def standard_charts(fit: "Fit", text: hazard_charts.Translate = str) -> list[go.
 def add_table(report: Report, say: Wording, caption: str, table: pd.DataFrame) -> None:
     report.heading(say(caption))
     if len(table) > MAX_TABLE_ROWS:
-        report.paragraph(say(f"The first {MAX_TABLE_ROWS:,} of {len(table):,} rows."))
+        report.paragraph(
+            say(msg("The first {shown:,} of {count:,} rows.", shown=MAX_TABLE_ROWS, count=len(table)))
+        )
     shown = table.head(MAX_TABLE_ROWS)
-    marks = {True: say("yes"), False: say("no")}
+    marks = {True: say.code("yes"), False: say.code("no")}
     shown = say.table(shown.assign(**{name: shown[name].map(marks) for name in shown.select_dtypes(bool)}))
     report.table(list(shown), shown.astype(object).where(shown.notna(), None).itertuples(index=False))

@@ -8,7 +8,8 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.colors import sample_colorscale
 
-from spanwatch.phrases.catalogue import is_index_range
+from spanwatch.messages.message import RATING, msg, msg_in
+from spanwatch.messages.wording import Wording
 from spanwatch.reports.page import COLOURS, chart_text
 
 if TYPE_CHECKING:
@@ -21,7 +22,7 @@ LEGEND_BELOW = {"orientation": "h", "y": -0.2, "traceorder": "normal"}
 
 def state_names(labels: list[str], text: Translate = str) -> list[str]:
     """Each state's number, with the user's rating where that differs."""
-    labels = [text(label) if is_index_range(label) else ", ".join(label.split()) for label in labels]
+    labels = [text(rating_name(label)) for label in labels]
     return [
         label if label == str(state) else f"{state} ({chart_text(label)})"
         for state, label in enumerate(labels, 1)
@@ -29,7 +30,7 @@ def state_names(labels: list[str], text: Translate = str) -> list[str]:
 
 
 def path_chart(
-    path: pd.DataFrame, labels: list[str], text: Translate = str, band: str = "95 % band"
+    path: pd.DataFrame, labels: list[str], text: Translate = str, band: str = msg("95 % band")
 ) -> go.Figure:
     """State against years, from a table of `state`, `years`, `low` and `high`."""
     path = path.dropna()
@@ -96,3 +97,8 @@ def epsilon_chart(groups: pd.DataFrame, text: Translate = str, shown: int = 40) 
     figure.update_xaxes(title=text("ε (1 is average)"), rangemode="tozero")
     figure.update_yaxes(type="category", autorange="reversed", dtick=1)
     return figure
+
+
+def rating_name(label: str) -> str:
+    """A state's range of an index, such as `60 to 80`, or else the user's ratings that it merges."""
+    return msg_in(RATING, label) if Wording("en").find(RATING, label) else ", ".join(label.split())

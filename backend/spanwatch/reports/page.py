@@ -9,6 +9,8 @@ from typing import Any
 import plotly.graph_objects as go
 from plotly.offline import get_plotlyjs
 
+from spanwatch.messages.catalogues import names
+
 # Okabe and Ito's palette, which readers with colour blindness can tell apart.
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#555555")
 
@@ -20,24 +22,7 @@ th,td{padding:.3rem .8rem;border-bottom:1px solid #e3e7eb;text-align:left}
 th{word-break:keep-all;position:sticky;top:0;background:#f2f5f7}.number{text-align:right;font-variant-numeric:tabular-nums}
 .notice{border-left:4px solid #D55E00;background:#fdf3ec;padding:.5rem .9rem}
 """
-_PLOTLY_IN_JAPANESE = {
-    "Autoscale": "全体を表示",
-    "Box Select": "四角で選択",
-    "Download plot as a PNG": "画像（PNG）として保存",
-    "Image download succeeded": "画像を保存しました",
-    "Lasso Select": "囲んで選択",
-    "Pan": "移動",
-    "Reset axes": "元の表示に戻す",
-    "Zoom": "範囲を拡大",
-    "Zoom in": "拡大",
-    "Zoom out": "縮小",
-}
-_CHART_CONFIG = {
-    "displaylogo": False,
-    "responsive": True,
-    "showTips": False,
-    "locales": {"ja": {"dictionary": _PLOTLY_IN_JAPANESE}},
-}
+_CHART_CONFIG = {"displaylogo": False, "responsive": True, "showTips": False}
 
 
 def chart_text(text: object) -> str:
@@ -85,7 +70,11 @@ class Report:
                 include_plotlyjs=False,
                 div_id=f"figure-{len(self._parts)}",
                 default_height=f"{figure.layout.height or 420}px",
-                config=_CHART_CONFIG | {"locale": self._language},
+                config=_CHART_CONFIG
+                | {
+                    "locale": self._language,
+                    "locales": {self._language: {"dictionary": names(self._language, "plotly")}},
+                },
             )
         )
 

@@ -4,24 +4,29 @@ from typing import TYPE_CHECKING
 
 import plotly.graph_objects as go
 
+from spanwatch.messages.message import msg
 from spanwatch.reports.hazard_charts import LEGEND_BELOW, Translate
 from spanwatch.reports.page import COLOURS
 
 if TYPE_CHECKING:
     from spanwatch.planning import Plan
 
-STRATEGY_NAMES = {"plan": "This plan", "worst_first": "Worst first", "do_nothing": "Do nothing"}
+STRATEGY_NAMES = {
+    "plan": msg("This plan"),
+    "worst_first": msg("Worst first"),
+    "do_nothing": msg("Do nothing"),
+}
 # Each part has a pattern as well as a colour.
 _WORK_PARTS = {
-    "damage_alert": ("Damage alerts", COLOURS[1], "x"),
-    "at_limit": ("At the limit", COLOURS[0], ""),
-    "preventive": ("Preventive", COLOURS[2], "/"),
-    "provisional": ("Provisional", "#b8c2cc", "."),
+    "damage_alert": (msg("Damage alerts"), COLOURS[1], "x"),
+    "at_limit": (msg("At the limit"), COLOURS[0], ""),
+    "preventive": (msg("Preventive"), COLOURS[2], "/"),
+    "provisional": (msg("Provisional"), "#b8c2cc", "."),
 }
 _COST_PARTS = {
-    "spending": ("Repairs", COLOURS[0], ""),
-    "condition_cost": ("Cost of poor condition", COLOURS[1], "/"),
-    "remaining_cost": ("Left for later years", "#b8c2cc", "."),
+    "spending": (msg("Repairs"), COLOURS[0], ""),
+    "condition_cost": (msg("Cost of poor condition"), COLOURS[1], "/"),
+    "remaining_cost": (msg("Left for later years"), "#b8c2cc", "."),
 }
 
 

@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from spanwatch.phrases import Wording
+from spanwatch.messages.message import msg
+from spanwatch.messages.wording import Wording
 from spanwatch.reports.fit_report import add_table, open_report
 from spanwatch.reports.page import Report
 from spanwatch.reports.plan_charts import STRATEGY_NAMES, comparison_chart, outlook_chart, spending_chart
@@ -16,14 +17,14 @@ if TYPE_CHECKING:
 def plan_facts(plan: "Plan") -> dict[str, Any]:
     policy = plan.policy
     return {
-        "Discount rate": policy.discount_rate,
-        "Limit state": policy.limit_state,
-        "Yearly cost of an asset left at the limit": plan.condition_costs[policy.limit_state - 1],
-        "Life-cycle cost of a new, average asset": policy.life_cycle_cost,
-        "The same if repaired only at the limit": policy.cost_if_repaired_at_limit,
-        "No strategy within this budget can cost less than": plan.lower_bound,
-        "Repairs in the work list": len(plan.work),
-        "Due but unfunded at the end": len(plan.waiting),
+        msg("Discount rate"): policy.discount_rate,
+        msg("Limit state"): policy.limit_state,
+        msg("Yearly cost of an asset left at the limit"): plan.condition_costs[policy.limit_state - 1],
+        msg("Life-cycle cost of a new, average asset"): policy.life_cycle_cost,
+        msg("The same if repaired only at the limit"): policy.cost_if_repaired_at_limit,
+        msg("No strategy within this budget can cost less than"): plan.lower_bound,
+        msg("Repairs in the work list"): len(plan.work),
+        msg("Due but unfunded at the end"): len(plan.waiting),
     }
 
 
@@ -34,24 +35,27 @@ def plan_tables(plan: "Plan") -> dict[str, pd.DataFrame]:
         if name in plan.work
     ]
     tables = {
-        "Policy for an average asset": plan.policy.table.drop(columns="repair"),
-        "Strategies under the same budget (costs discounted)": plan.comparison.replace(
+        msg("Policy for an average asset"): plan.policy.table.drop(columns="repair"),
+        msg("Strategies under the same budget (costs discounted)"): plan.comparison.replace(
             {"strategy": STRATEGY_NAMES}
         ),
-        "By year": plan.years,
-        "Work list": plan.work[shown],
-        "Due but unfunded": plan.waiting[shown[1:]],
+        msg("By year"): plan.years,
+        msg("Work list"): plan.work[shown],
+        msg("Due but unfunded"): plan.waiting[shown[1:]],
     }
     return {caption: table for caption, table in tables.items() if len(table)}
 
 
 def plan_report(plan: "Plan", source: str, language: str = "en") -> Report:
     say, years = Wording(language), plan.years["year"]
-    lead = (
-        f"{years.iloc[0]} to {years.iloc[-1]}, from {source}. The comparison is simulated from the fitted "
-        "model, with each strategy applied afresh every year."
+    lead = msg(
+        "{first} to {last}, from {file}. The comparison is simulated from the fitted model, with each "
+        "strategy applied afresh every year.",
+        first=years.iloc[0],
+        last=years.iloc[-1],
+        file=source,
     )
-    report = open_report(say, "Repair plan", lead, plan.warnings, plan_facts(plan))
+    report = open_report(say, msg("Repair plan"), lead, plan.warnings, plan_facts(plan))
     for chart in (spending_chart, comparison_chart, outlook_chart):
         report.figure(chart(plan, say))
     for caption, table in plan_tables(plan).items():

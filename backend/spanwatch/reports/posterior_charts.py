@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import plotly.graph_objects as go
 
+from spanwatch.messages.message import coded, msg
 from spanwatch.reports.hazard_charts import BAND_COLOUR, LEGEND_BELOW, Translate, epsilon_chart
 from spanwatch.reports.page import COLOURS, chart_text
 
@@ -50,8 +51,8 @@ def correction_charts(fit: "CorrectedFit", text: Translate = str) -> list[go.Fig
         return []
     paths, states = go.Figure(), list(range(1, fit.states + 1))
     for name, years, dash in (
-        ("Corrected", fit.expected_years, "solid"),
-        ("Uncorrected", fit.uncorrected_years, "dash"),
+        (msg("Corrected"), fit.expected_years, "solid"),
+        (msg("Uncorrected"), fit.uncorrected_years, "dash"),
     ):
         path = np.cumsum(np.array([0, *years], dtype=float))
         paths.add_scatter(x=path, y=states, name=text(name), mode="lines+markers", line_dash=dash)
@@ -62,7 +63,9 @@ def correction_charts(fit: "CorrectedFit", text: Translate = str) -> list[go.Fig
     factors = go.Figure()
     for label, rows in fit.corrections.groupby("class"):
         moves = [f"{start} → {end}" for start, end in zip(rows["from_state"], rows["to_state"], strict=True)]
-        factors.add_bar(x=moves, y=rows["factor"], name=text("all") if label == "all" else chart_text(label))
+        factors.add_bar(
+            x=moves, y=rows["factor"], name=text(coded("all")) if label == "all" else chart_text(label)
+        )
     factors.add_hline(y=1, line_dash="dot")
     factors.update_layout(
         title=text("Correction factors: below 1, a move is seen too seldom"), legend=LEGEND_BELOW

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
+from spanwatch.messages.message import coded, msg
 from spanwatch.reports.hazard_charts import LEGEND_BELOW, Translate
 from spanwatch.reports.page import COLOURS, chart_text
 
@@ -29,8 +30,8 @@ def hazard_epsilon_chart(ranking: "Ranking", text: Translate = str) -> go.Figure
     widest, highest = table["standard_hazard"].max(), max(table["epsilon"].max(), ranking.epsilon_cut or 0)
     x = np.linspace(0.01, 1.3, 300) * widest
     curves = [
-        ("Benchmark (average hazard)", ranking.benchmark_hazard, {"color": "#1c2733", "width": 1.5}),
-        ("Critical hazard", ranking.critical_hazard, {"color": COLOURS[1], "dash": "dash"}),
+        (msg("Benchmark (average hazard)"), ranking.benchmark_hazard, {"color": "#1c2733", "width": 1.5}),
+        (msg("Critical hazard"), ranking.critical_hazard, {"color": COLOURS[1], "dash": "dash"}),
     ]
     for name, hazard, line in curves:
         if hazard:
@@ -53,7 +54,7 @@ def remaining_life_chart(ranking: "Ranking", text: Translate = str, shown: int =
         x=top["remaining_years"],
         y=[chart_text(asset) for asset in top["asset"]],
         orientation="h",
-        text=[f"{years:.1f}" if years else text("at the limit") for years in top["remaining_years"]],
+        text=[f"{years:.1f}" if years else text(coded("at the limit")) for years in top["remaining_years"]],
         textposition="outside",
         cliponaxis=False,
     )

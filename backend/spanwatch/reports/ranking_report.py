@@ -4,7 +4,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from spanwatch.phrases import Wording
+from spanwatch.messages.message import coded, msg
+from spanwatch.messages.wording import Wording
 from spanwatch.reports.fit_report import add_table, open_report
 from spanwatch.reports.page import Report
 from spanwatch.reports.ranking_charts import candidates_chart, hazard_epsilon_chart, remaining_life_chart
@@ -14,20 +15,23 @@ if TYPE_CHECKING:
 
 
 def ranking_facts(ranking: "Ranking") -> dict[str, Any]:
-    table, share = ranking.table, f"top {100 * ranking.share:g} %"
+    table, share = ranking.table, msg("top {number:g} %", number=100 * ranking.share)
     facts = {
-        "Assets": len(table),
-        "Limit state": ranking.limit_state,
-        "Already at the limit": int((table["state"] >= ranking.limit_state).sum()),
-        f"Benchmark hazard in state {ranking.limit_state - 1}": ranking.benchmark_hazard,
-        f"Critical hazard ({share})": ranking.critical_hazard,
-        "Watch set by hazard": int(table["watch_hazard"].sum()),
-        **{f"Critical epsilon ({kind}, {share})": cut for kind, cut in ranking.epsilon_cuts.items()},
-        "Watch set by epsilon": int(table["watch_epsilon"].sum()),
+        msg("Assets"): len(table),
+        msg("Limit state"): ranking.limit_state,
+        msg("Already at the limit"): int((table["state"] >= ranking.limit_state).sum()),
+        msg("Benchmark hazard in state {number}", number=ranking.limit_state - 1): ranking.benchmark_hazard,
+        msg("Critical hazard ({why})", why=share): ranking.critical_hazard,
+        msg("Watch set by hazard"): int(table["watch_hazard"].sum()),
+        **{
+            msg("Critical epsilon ({kind}, {why})", kind=coded(kind), why=share): cut
+            for kind, cut in ranking.epsilon_cuts.items()
+        },
+        msg("Watch set by epsilon"): int(table["watch_epsilon"].sum()),
     }
     if found := ranking.comparison:
-        facts[f"Of the first {found['top']}, in the repair list"] = found["in_both"]
-        facts["Expected there by chance"] = found["expected_by_chance"]
+        facts[msg("Of the first {count}, in the repair list", count=found["top"])] = found["in_both"]
+        facts[msg("Expected there by chance")] = found["expected_by_chance"]
     return facts
 
 
@@ -47,7 +51,9 @@ def readable_ranking(ranking: "Ranking") -> pd.DataFrame:
 
 def ranking_report(ranking: "Ranking", source: str, language: str = "en") -> Report:
     say = Wording(language)
-    report = open_report(say, "Repair ranking", f"From {source}.", ranking.warnings, ranking_facts(ranking))
+    report = open_report(
+        say, msg("Repair ranking"), msg("From {file}.", file=source), ranking.warnings, ranking_facts(ranking)
+    )
     report.heading(say("Watch sets"))
     report.paragraph(
         say(
@@ -58,7 +64,7 @@ def ranking_report(ranking: "Ranking", source: str, language: str = "en") -> Rep
     )
     report.figure(hazard_epsilon_chart(ranking, say))
     report.figure(remaining_life_chart(ranking, say))
-    add_table(report, say, "Repair order", readable_ranking(ranking))
+    add_table(report, say, msg("Repair order"), readable_ranking(ranking))
     return report
 
 
@@ -66,14 +72,17 @@ def candidates_report(
     candidates: pd.DataFrame, share: float, warnings: list[str], language: str = "en"
 ) -> Report:
     say = Wording(language)
-    lead = f"Joints in the top {100 * share:g} % of ε under both kinds of inspection."
-    facts = {"Joints in both models": len(candidates), "Candidates": int(candidates["candidate"].sum())}
-    report = open_report(say, "Sensor candidates", lead, warnings, facts)
+    lead = msg("Joints in the top {number:g} % of ε under both kinds of inspection.", number=100 * share)
+    facts = {
+        msg("Joints in both models"): len(candidates),
+        msg("Candidates"): int(candidates["candidate"].sum()),
+    }
+    report = open_report(say, msg("Sensor candidates"), lead, warnings, facts)
     report.figure(candidates_chart(candidates, say))
     add_table(
         report,
         say,
-        "Joints",
+        msg("Joints"),
         candidates.assign(candidate=candidates["candidate"].map({True: "yes", False: ""})),
     )
     return report

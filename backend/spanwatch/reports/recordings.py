@@ -8,9 +8,10 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 from scipy import signal
 
-from spanwatch.batch.joint import JointAnalysis, JointFile, Options
 from spanwatch.detection import Detection
 from spanwatch.readers import read_recording
+from spanwatch.readers.recordings.joint import JointFile, ReadingOptions
+from spanwatch.reports.joint_analysis import JointAnalysis
 from spanwatch.reports.page import COLOURS, Report, chart_text
 from spanwatch.vibration import Observation, ar_spectrum, peak_window
 
@@ -19,7 +20,7 @@ _MOST_SPECTROGRAM_COLUMNS = 300
 _MOST_CLOSE_LOOKS = 4
 
 
-def write_detection_report(path: Path, analysis: JointAnalysis, options: Options) -> None:
+def write_detection_report(path: Path, analysis: JointAnalysis, options: ReadingOptions) -> None:
     files, result, rows = analysis.files, analysis.detection, analysis.summary()["recordings"]
     usable = [index for index, row in enumerate(rows) if row["status"] == "ok"]
     report = Report("Vibration report")
@@ -114,7 +115,7 @@ def _spectra_over_time(files: Sequence[JointFile], usable: list[int]) -> go.Figu
     )
 
 
-def _close_look(file: JointFile, reference: Observation | None, options: Options) -> go.Figure:
+def _close_look(file: JointFile, reference: Observation | None, options: ReadingOptions) -> go.Figure:
     seen = file.observation
     recording = read_recording(file.path, options.channel, seen.rate_hz)
     samples = recording.samples - recording.samples.mean()

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import plotly.graph_objects as go
 
+from spanwatch.messages.message import msg
 from spanwatch.reports.hazard_charts import LEGEND_BELOW, Translate
 from spanwatch.reports.page import COLOURS
 
@@ -27,7 +28,7 @@ def risk_chart(fit: "SpallingFit", text: Translate = str) -> go.Figure:
     figure.add_hline(y=fit.policy["risk_limit"], line_dash="dot", annotation_text=text("Limit"))
     figure.update_layout(title=text("Risk of spalling, at the mean covariates"), legend=LEGEND_BELOW)
     figure.update_xaxes(title=text("Years since the last inspection"))
-    chance = text(f"Chance of {fit.policy['events']} or more")
+    chance = text(msg("Chance of {count} or more", count=fit.policy["events"]))
     figure.update_yaxes(title=chance, tickformat=".0%", rangemode="tozero")
     return figure
 

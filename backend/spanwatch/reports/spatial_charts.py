@@ -7,6 +7,7 @@ import pandas as pd
 import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 
+from spanwatch.messages.message import coded, msg
 from spanwatch.reports.hazard_charts import Translate
 from spanwatch.reports.page import COLOURS, chart_text
 
@@ -14,7 +15,11 @@ if TYPE_CHECKING:
     from spanwatch.deterioration.spatial.result import SpatialFit
 
 _WIDEST_MAP = 400
-_RHO_NAMES = {"rho_c": "Share felt across", "rho_1": "Smoothing along", "rho_2": "Smoothing across"}
+_RHO_NAMES = {
+    "rho_c": msg("Share felt across"),
+    "rho_1": msg("Smoothing along"),
+    "rho_2": msg("Smoothing across"),
+}
 
 
 def spatial_charts(fit: "SpatialFit", text: Translate = str) -> list[go.Figure]:
@@ -30,7 +35,7 @@ def panel_map(
     names = [span] if span is not None else fit.span_outlook(table)["span"].tolist()
     states, panels_of = len(fit.state_labels), table.groupby("span")
     maps = [_grids(panels_of.get_group(name), states) for name in names]
-    ahead = f" (+{fit.forecast_years:g} {text('years')})" if forecast is None else ""
+    ahead = f" (+{fit.forecast_years:g} {text(coded('years'))})" if forecast is None else ""
     titles = text("Last inspection"), text("Expected state") + ahead
     figure = make_subplots(rows=2, cols=1, shared_xaxes=True, vertical_spacing=0.14, subplot_titles=titles)
     for place, digits in enumerate((".0f", ".1f")):
@@ -87,7 +92,9 @@ def effects_chart(effects: pd.DataFrame, text: Translate = str) -> go.Figure:
 
 
 def effect_name(parameter: str) -> str:
-    return _RHO_NAMES.get(parameter) or f"Neighbour in state {parameter.removeprefix('alpha_')}"
+    return _RHO_NAMES.get(parameter) or msg(
+        "Neighbour in state {number}", number=parameter.removeprefix("alpha_")
+    )
 
 
 def _grids(panels: pd.DataFrame, states: int) -> dict[str, list[list]]:

@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import plotly.graph_objects as go
 
+from spanwatch.messages.message import msg
 from spanwatch.reports.hazard_charts import Translate, path_chart
 from spanwatch.reports.page import COLOURS
 
@@ -17,8 +18,8 @@ def velocity_charts(fit: "VelocityFit", text: Translate = str) -> list[go.Figure
     path = fit.expected_path()
     paths = path_chart(path, fit.state_labels, text)
     for column, name, colour, dash in (
-        ("expert_years", "Expert", 6, "dot"),
-        ("fast_years", "Fastest 5 %", 1, "dash"),
+        ("expert_years", msg("Expert"), 6, "dot"),
+        ("fast_years", msg("Fastest 5 %"), 1, "dash"),
     ):
         line = {"color": COLOURS[colour], "dash": dash}
         paths.add_scatter(x=path[column], y=path["state"], mode="lines", line=line, name=text(name))

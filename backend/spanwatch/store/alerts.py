@@ -1,11 +1,13 @@
 """What people do with alerts. Acknowledged and cleared are independent, and nothing clears by timeout."""
 
+from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
 import sqlalchemy as sa
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 from spanwatch.store.checks import (
     MAX_ID_CHARACTERS,
     NotFoundError,
@@ -60,17 +62,21 @@ class Alerts:
         self._act(alert_id, actor, "reopened", cleared_at=None, cleared_by=None)
 
     def comment(self, alert_id: int, text: str, *, actor: str) -> None:
-        if not (text := checked_text(text, "the comment")):
+        if not (text := checked_text(text, msg("the comment"))):
             raise InputError("the comment is empty")
         self._act(alert_id, actor, "commented", text)
 
     def assign(self, alert_id: int, assignee: str | None, *, actor: str) -> None:
-        name = checked_text(assignee or "", "the assignee", MAX_ID_CHARACTERS)
+        name = checked_text(assignee or "", msg("the assignee"), MAX_ID_CHARACTERS)
         self._act(alert_id, actor, "assigned", name, assignee=name or None)
 
     def set_outcome(self, alert_id: int, outcome: str | None, *, actor: str) -> None:
         if outcome is not None and outcome not in OUTCOMES:
-            raise InputError(f"the outcome must be one of {', '.join(OUTCOMES)}, not {outcome!r}")
+            raise InputError(
+                "the outcome must be one of {outcomes}, not {value!r}",
+                outcomes=", ".join(OUTCOMES),
+                value=outcome,
+            )
         self._act(alert_id, actor, "outcome", outcome or "", outcome=outcome)
 
     def silence(self, alert_id: int, until: float | None, *, actor: str) -> None:
@@ -78,13 +84,13 @@ class Alerts:
         if until is None:
             self._act(alert_id, actor, "unsilenced", silenced_until=None)
             return
-        if checked_time(until, "the end of a silence") <= self._database.clock():
+        if checked_time(until, msg("the end of a silence")) <= self._database.clock():
             raise InputError("a silence must end in the future")
         shown = datetime.fromtimestamp(until, UTC).isoformat(timespec="seconds")
         self._act(alert_id, actor, "silenced", shown, silenced_until=until)
 
     def _act(self, alert_id: int, actor: str, action: str, detail: str = "", **values: Any) -> None:
-        actor = checked_id(actor, "the actor")
+        actor = checked_id(actor, msg("the actor"))
         with self._database.write() as connection:
             lock_shared_tables(connection)
             alert = _find(connection, alert_id)._mapping
@@ -97,7 +103,7 @@ class Alerts:
 def open_alert(connection: sa.Connection, now: float, values: dict[str, Any]) -> int:
     alert_id = connection.execute(alerts.insert().returning(alerts.c.id), values | {"raised_at": now})
     new_id = alert_id.scalar_one()
-    change_alert(connection, new_id, now, "raised", values["reason"], {})
+    change_alert(connection, new_id, now, "raised", values, {})
     return new_id
 
 
@@ -106,19 +112,26 @@ def change_alert(
     alert_id: int,
     now: float,
     action: str,
-    detail: str,
+    detail: str | Mapping[str, Any],
     values: dict[str, Any],
     actor: str = SYSTEM,
 ) -> None:
-    """Set `values` and say so in the history. The caller holds the lock on the shared tables."""
+    """Set `values` and say so in the history. The caller holds the lock on the shared tables.
+
+    `detail` is a text, or an alert's columns, whose reason is meant.
+    """
     if values:
         connection.execute(alerts.update().where(alerts.c.id == alert_id).values(values))
     entry = {"alert_id": alert_id, "at": now, "actor": actor, "action": action, "detail": detail}
+    if not isinstance(detail, str):
+        entry |= {"detail": detail["reason"]} | {
+            name: detail[name] for name in ("reason_code", "reason_values")
+        }
     connection.execute(alert_history.insert(), entry)
 
 
 def _find(connection: sa.Connection, alert_id: int) -> sa.Row:
     query = sa.select(alerts).where(alerts.c.id == checked_row_id(alert_id, "alert"))
     if (alert := connection.execute(query).first()) is None:
-        raise NotFoundError(f"there is no alert {alert_id}")
+        raise NotFoundError("there is no alert {id}", id=alert_id)
     return alert

@@ -4,6 +4,7 @@ import math
 from typing import Any
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import coded
 
 MAX_ID_CHARACTERS = 200
 MAX_TEXT_CHARACTERS = 10_000
@@ -18,40 +19,48 @@ class NotFoundError(InputError):
 def checked_text(value: Any, what: str, limit: int = MAX_TEXT_CHARACTERS) -> str:
     text = str(value).strip()
     if len(text) > limit:
-        raise InputError(f"{what} has {len(text)} characters; the limit is {limit}")
+        raise InputError(
+            "{why} has {count} characters; the limit is {most}", why=what, count=len(text), most=limit
+        )
     if "\0" in text or any("\ud800" <= character <= "\udfff" for character in text):
-        raise InputError(f"{what} contains a character that cannot be stored")
+        raise InputError("{why} contains a character that cannot be stored", why=what)
     return text
 
 
 def checked_id(value: Any, what: str) -> str:
     text = "" if value is None else checked_text(value, what, MAX_ID_CHARACTERS)
     if not text:
-        raise InputError(f"{what} is empty")
+        raise InputError("{why} is empty", why=what)
     return text
 
 
 def checked_time(value: float, what: str) -> float:
     if not (math.isfinite(value) and 0 <= value < _YEAR_3000_S):
-        raise InputError(f"{what} must lie between the years 1970 and 3000")
+        raise InputError("{why} must lie between the years 1970 and 3000", why=what)
     return float(value)
 
 
 def checked_whole(value: Any, what: str, low: int, high: int) -> int:
     whole = isinstance(value, int | float) and not isinstance(value, bool) and low <= value <= high
     if not whole or value != int(value):
-        raise InputError(f"{what} must be a whole number from {low} to {high}, not {value!r}")
+        raise InputError(
+            "{code} must be a whole number from {low} to {high}, not {value!r}",
+            code=what,
+            low=low,
+            high=high,
+            value=value,
+        )
     return int(value)
 
 
 def checked_row_id(value: int, what: str) -> int:
     if not 0 <= value <= MAX_ROW_ID:
-        raise NotFoundError(f"there is no {what} {value}")
+        raise NotFoundError("there is no {code} {id}", code=coded(what), id=value)
     return value
 
 
 def checked_past(value: float, now: float, what: str) -> float:
     # A day's leeway, for a date that was typed in another time zone.
     if checked_time(value, what) > now + 86400:
-        raise InputError(f"{what} lies in the future")
+        raise InputError("{why} lies in the future", why=what)
     return float(value)

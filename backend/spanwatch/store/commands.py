@@ -6,6 +6,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import coded, msg
 from spanwatch.store.alerts import SYSTEM
 from spanwatch.store.checks import NotFoundError, checked_id, checked_row_id, checked_whole
 from spanwatch.store.database import Database
@@ -47,13 +48,16 @@ class Commands:
         query = sa.select(commands).filter_by(id=checked_row_id(command_id, "command"))
         with self._database.write() as connection:
             if (command := connection.execute(query.with_for_update()).first()) is None:
-                raise NotFoundError(f"there is no command {command_id}")
+                raise NotFoundError("there is no command {id}", id=command_id)
             if command.state == "done":
-                raise InputError(f"command {command_id} has already been carried out")
+                raise InputError("command {id} has already been carried out", id=command_id)
             if command.kind == "replace_key":
                 raise InputError("a new key cannot be called back, as the node may already be using it")
             waiting = commands.update().filter_by(id=command_id, state="queued")
-            done = {"finished_at": self._database.clock(), "cancelled_by": checked_id(actor, "the actor")}
+            done = {
+                "finished_at": self._database.clock(),
+                "cancelled_by": checked_id(actor, msg("the actor")),
+            }
             connection.execute(waiting.values(state="cancelled", **done))
 
     def of_node(self, node_id: int) -> list[sa.Row]:
@@ -67,10 +71,10 @@ def queue_command(
 ) -> int:
     earlier = connection.execute(commands.select().filter_by(node_id=node["id"])).all()
     if sum(command.state == "queued" for command in earlier) >= _MAX_WAITING:
-        raise InputError(f"node {node['id']} already has {_MAX_WAITING} commands waiting")
+        raise InputError("node {id} already has {count} commands waiting", id=node["id"], count=_MAX_WAITING)
     number = None if kind == "resend" else next_number(node, earlier, now)
     values = {"node_id": node["id"], "number": number, "kind": kind, "arguments": arguments}
-    values |= {"state": "queued", "queued_at": now, "queued_by": checked_id(actor, "the actor")}
+    values |= {"state": "queued", "queued_at": now, "queued_by": checked_id(actor, msg("the actor"))}
     return connection.execute(commands.insert().returning(commands.c.id), values).scalar_one()
 
 
@@ -83,11 +87,13 @@ def next_number(node: NodeRow, earlier: Iterable[sa.Row], now: float) -> int:
 
 def _checked_arguments(kind: str, given: Mapping[str, Any]) -> dict[str, int]:
     if kind not in ARGUMENTS:
-        raise InputError(f"there is no command {kind!r}; choose from {', '.join(ARGUMENTS)}")
+        raise InputError(
+            "there is no command {name!r}; choose from {commands}", name=kind, commands=", ".join(ARGUMENTS)
+        )
     if unknown := sorted(set(given) - set(ARGUMENTS[kind])):
-        raise InputError(f"{kind} has no argument {unknown[0]!r}")
+        raise InputError("{command} has no argument {name!r}", command=kind, name=unknown[0])
     arguments = {
-        name: checked_whole(default if given.get(name) is None else given[name], name, low, high)
+        name: checked_whole(default if given.get(name) is None else given[name], coded(name), low, high)
         for name, (low, high, default) in ARGUMENTS[kind].items()
     }
     if kind == "resend" and arguments["first"] > arguments["last"]:

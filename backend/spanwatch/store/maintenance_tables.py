@@ -56,6 +56,7 @@ fits = Table(
     Column("stage", Text),
     Column("share", Double),
     Column("error", Text),
+    Column("messages", Json),  # the values of the stage or the error
     Column("attempts", Integer, nullable=False),
     Column("alive_at", Double),  # the last sign of life of the server that runs it
     Column("overview", Json),  # maintenance.digest.Overview

@@ -3,9 +3,9 @@
 import sqlalchemy as sa
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 from spanwatch.store.checks import checked_past, checked_row_id
 from spanwatch.store.node_rows import lock_node, lock_nodes
-from spanwatch.store.scoring import begin_baseline
 from spanwatch.store.tables import baselines, nodes
 
 
@@ -16,21 +16,23 @@ def mount(
     asset_id: str | None,
     since: float | None,
     replace: bool,
-    actor: str,
-) -> None:
+) -> tuple[list[tuple[int, str | None]], float] | None:
+    """Each node that moved with its new place, and the time from which their baselines must begin."""
     on_joint = sa.select(nodes.c.id).filter_by(asset_id=asset_id)
     holders = [] if asset_id is None else list(connection.scalars(on_joint))
     lock_nodes(connection, [checked_row_id(node_id, "node"), *holders])
     if lock_node(connection, node_id)["asset_id"] == asset_id:
-        return
+        return None
     if holders and not replace:
-        raise InputError(f"joint {asset_id!r} already has node {holders[0]}; ask to replace it")
+        raise InputError(
+            "joint {id!r} already has node {node}; ask to replace it", id=asset_id, node=holders[0]
+        )
     moves: list[tuple[int, str | None]] = [*((holder, None) for holder in holders), (node_id, asset_id)]
     at = _starting_time(connection, now, node_id, asset_id, since)
     for moved, place in moves:
         values = {"asset_id": place, "mounted_at": None if place is None else now, "last_active_at": None}
         connection.execute(nodes.update().filter_by(id=moved).values(values))
-    begin_baseline(connection, now, moves, at, "mounted", actor)
+    return moves, at
 
 
 def _starting_time(
@@ -44,6 +46,6 @@ def _starting_time(
     latest = connection.scalar(sa.select(sa.func.max(baselines.c.at)).where(concerned))
     if since is None:
         return 0.0 if latest is None else max(now, latest)
-    if checked_past(since, now, "the time of a move") < (latest or 0):
+    if checked_past(since, now, msg("the time of a move")) < (latest or 0):
         raise InputError("a move cannot be dated before the last move or repair of the node or the joint")
     return since

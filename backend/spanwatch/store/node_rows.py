@@ -27,9 +27,9 @@ def lock_nodes(connection: sa.Connection, node_ids: Iterable[int]) -> dict[int, 
 def lock_node(connection: sa.Connection, node_id: int, *, allow_revoked: bool = False) -> NodeRow:
     node = lock_nodes(connection, [checked_row_id(node_id, "node")]).get(node_id)
     if node is None:
-        raise NotFoundError(f"there is no node {node_id}")
+        raise NotFoundError("there is no node {id}", id=node_id)
     if node["revoked_at"] is not None and not allow_revoked:
-        raise InputError(f"node {node_id} is revoked; reprovision it to use it again")
+        raise InputError("node {id} is revoked; reprovision it to use it again", id=node_id)
     return node
 
 

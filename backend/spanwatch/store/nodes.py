@@ -1,13 +1,14 @@
 """The fleet: registering nodes, putting them on joints, and their keys."""
 
 import secrets
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
 import sqlalchemy as sa
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import coded, msg
 from spanwatch.store import tables
 from spanwatch.store.alerts import SYSTEM
 from spanwatch.store.checks import NotFoundError, checked_id, checked_row_id, checked_whole
@@ -35,14 +36,14 @@ class Credentials:
 
 
 class Nodes:
-    def __init__(self, database: Database) -> None:
-        self._database = database
+    def __init__(self, database: Database, begin_baseline: Callable[..., None]) -> None:
+        self._database, self._begin_baseline = database, begin_baseline
 
     def get(self, node_id: int) -> sa.Row:
         with self._database.read() as connection:
             node = connection.execute(sa.select(nodes).filter_by(id=checked_row_id(node_id, "node"))).first()
         if node is None:
-            raise NotFoundError(f"there is no node {node_id}")
+            raise NotFoundError("there is no node {id}", id=node_id)
         return node
 
     def all(self) -> list[sa.Row]:
@@ -73,7 +74,7 @@ class Nodes:
                 bridges = [{"id": bridge_id, "route_id": route_id}] if bridge_id else []
                 save_rows(connection, (), bridges, [{"id": asset_id, "bridge_id": bridge_id}])
                 joint = find_asset(connection, asset_id).id
-                mount(connection, self._database.clock(), credentials.node_id, joint, since, replace, actor)
+                self._mount(connection, credentials.node_id, joint, since, replace, actor)
         return credentials
 
     def add_many(self, rows: Iterable[Mapping[str, Any]], *, actor: str = SYSTEM) -> list[Credentials]:
@@ -81,13 +82,15 @@ class Nodes:
         now, rows = self._database.clock(), list(rows)
         made = [Credentials(_checked_node_id(row["node_id"]), _checked_key(row.get("key"))) for row in rows]
         places = {
-            new.node_id: checked_id(row["asset_id"], "the joint")
+            new.node_id: checked_id(row["asset_id"], msg("the joint"))
             for new, row in zip(made, rows, strict=True)
             if row.get("asset_id") is not None
         }
         with self._database.write() as connection:
-            _refuse_taken(connection, nodes.c.id, [new.node_id for new in made], "node")
-            _refuse_taken(connection, tables.baselines.c.asset_id, list(places.values()), "a node for joint")
+            _refuse_taken(connection, nodes.c.id, [new.node_id for new in made], coded("node"))
+            _refuse_taken(
+                connection, tables.baselines.c.asset_id, list(places.values()), msg("a node for joint")
+            )
             save_rows(connection, (), (), [{"id": asset_id} for asset_id in places.values()])
             _insert(connection, now, made, places)
             if places:
@@ -113,14 +116,14 @@ class Nodes:
         """
         with self._database.write() as connection:
             joint = None if asset_id is None else find_asset(connection, asset_id).id
-            mount(connection, self._database.clock(), node_id, joint, since, replace, actor)
+            self._mount(connection, node_id, joint, since, replace, actor)
 
     def replace_key(self, node_id: int, *, actor: str = SYSTEM) -> int:
         """Send a new key by patrol, and return the command's id. Both keys hold until the node has it."""
         with self._database.write() as connection:
             node = lock_node(connection, node_id)
             if _keys(connection, node_id).next_key is not None:
-                raise InputError(f"a new key is already on its way to node {node_id}")
+                raise InputError("a new key is already on its way to node {id}", id=node_id)
             _set_keys(connection, node_id, next_key=secrets.token_bytes(KEY_BYTES))
             return queue_command(connection, self._database.clock(), node, "replace_key", {}, actor)
 
@@ -141,7 +144,7 @@ class Nodes:
             if new.key == old.key or new.key.hex() in [past.key_hex for past in retired_keys(old)]:
                 raise InputError("reprovisioning needs a key that the node has not had")
             if new.first_epoch > MAX_EPOCH:
-                raise InputError(f"node {node_id} has used up its epochs; give the board a new id")
+                raise InputError("node {id} has used up its epochs; give the board a new id", id=node_id)
             life_began = (node["status"] or {}).get("first_epoch", 0)
             retired = after_retiring(old, life_began, new.first_epoch, -1, MAX_SEQUENCE + 1, now)
             values = {"key": new.key, "next_key": None, "first_epoch": new.first_epoch}
@@ -156,9 +159,22 @@ class Nodes:
         now = self._database.clock()
         with self._database.write() as connection:
             if lock_node(connection, node_id, allow_revoked=True)["revoked_at"] is None:
-                mount(connection, now, node_id, None, None, False, actor)
+                self._mount(connection, node_id, None, None, False, actor)
                 _set_keys(connection, node_id, next_key=None, retired_keys=None)
                 self._cancel_orders(connection, node_id, revoked_at=now)
+
+    def _mount(
+        self,
+        connection: sa.Connection,
+        node_id: int,
+        asset_id: str | None,
+        since: float | None,
+        replace: bool,
+        actor: str,
+    ) -> None:
+        now = self._database.clock()
+        if moved := mount(connection, now, node_id, asset_id, since, replace):
+            self._begin_baseline(connection, now, *moved, "mounted", actor)
 
     def _add(self, connection: sa.Connection, node_id: int | None, key: bytes) -> Credentials:
         if node_id is None:
@@ -169,7 +185,9 @@ class Nodes:
             _insert(connection, self._database.clock(), [credentials], {})
             return credentials
         if not secrets.compare_digest(known.key, key):
-            raise InputError(f"node {node_id} is already registered with another key; reprovision it instead")
+            raise InputError(
+                "node {id} is already registered with another key; reprovision it instead", id=node_id
+            )
         lock_node(connection, node_id)
         return Credentials(node_id, key, known.first_epoch)
 
@@ -193,7 +211,9 @@ def _refuse_taken(connection: sa.Connection, column: sa.Column, values: list[Any
     seen = {row[0] for row in select_among(connection, sa.select(column), column, values)}
     for value in values:
         if value in seen:
-            raise InputError(f"{what} {value!r} is registered already, or listed twice")
+            raise InputError(
+                "{why} {number!r} is registered already, or listed twice", why=what, number=value
+            )
         seen.add(value)
 
 
@@ -206,12 +226,17 @@ def _set_keys(connection: sa.Connection, node_id: int, **values: Any) -> None:
 
 
 def _checked_node_id(node_id: Any) -> int:
-    return checked_whole(node_id, "a node's id", 0, MAX_NODE_ID)
+    return checked_whole(node_id, msg("a node's id"), 0, MAX_NODE_ID)
 
 
 def _checked_key(key: bytes | None) -> bytes:
     if key is None:
         return secrets.token_bytes(KEY_BYTES)
     if not KEY_BYTES <= len(key) <= 2 * KEY_BYTES:
-        raise InputError(f"a key has {KEY_BYTES} to {2 * KEY_BYTES} bytes, not {len(key)}")
+        raise InputError(
+            "a key has {least} to {most} bytes, not {count}",
+            least=KEY_BYTES,
+            most=2 * KEY_BYTES,
+            count=len(key),
+        )
     return bytes(key)

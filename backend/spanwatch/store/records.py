@@ -95,7 +95,7 @@ def _parse_cursor(cursor: str | None) -> tuple[int, int]:
         position, last_id = (cursor or "0.0").split(".")
         return int(position), int(last_id)
     except ValueError:
-        raise InputError(f"{cursor!r} is not a cursor of this store") from None
+        raise InputError("{cursor!r} is not a cursor of this store", cursor=cursor) from None
 
 
 def _histogram(group: list[tuple[sa.Row, wire.StrainPart]]) -> StrainHistogram:

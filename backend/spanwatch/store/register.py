@@ -7,6 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import coded, msg
 from spanwatch.store import tables
 from spanwatch.store.checks import MAX_TEXT_CHARACTERS, NotFoundError, checked_id, checked_text
 from spanwatch.store.database import Database, select_among, upsert
@@ -41,9 +42,9 @@ class Register:
 
 
 def find_asset(connection: sa.Connection, asset_id: str) -> sa.Row:
-    query = sa.select(tables.assets).where(tables.assets.c.id == checked_id(asset_id, "the asset's id"))
+    query = sa.select(tables.assets).where(tables.assets.c.id == checked_id(asset_id, msg("the asset's id")))
     if (asset := connection.execute(query).first()) is None:
-        raise NotFoundError(f"the register has no joint or deck {asset_id!r}")
+        raise NotFoundError("the register has no joint or deck {id!r}", id=asset_id)
     return asset
 
 
@@ -60,15 +61,17 @@ def _referred(rows: list[dict[str, Any]], field: str) -> list[dict[str, Any]]:
 
 
 def _checked(row: Mapping[str, Any], table: str) -> dict[str, Any]:
-    checked: dict[str, Any] = {"id": checked_id(row.get("id"), f"the id of one of the {table}")}
+    checked: dict[str, Any] = {
+        "id": checked_id(row.get("id"), msg("the id of one of the {code}", code=coded(table)))
+    }
     for field, value in row.items():
-        what = f"the {field} of {checked['id']!r}"
+        what = msg("the {code} of {id!r}", code=coded(field), id=checked["id"])
         if field == "id" or value is None or value == "":
             continue
         if field not in _FIELDS[table]:
-            raise InputError(f"{table} have no field {field!r}")
+            raise InputError("{code} have no field {field!r}", code=coded(table), field=field)
         if field == "kind" and value not in ASSET_KINDS:
-            raise InputError(f"{what} must be joint or deck, not {value!r}")
+            raise InputError("{why} must be joint or deck, not {value!r}", why=what, value=value)
         checked[field] = (
             _checked_attributes(value, what) if field == "attributes" else checked_id(value, what)
         )
@@ -79,7 +82,7 @@ def _checked_attributes(attributes: Any, what: str) -> dict[str, Any]:
     try:
         text = json.dumps(dict(attributes), allow_nan=False, ensure_ascii=False)
     except (TypeError, ValueError):
-        raise InputError(f"{what} must be named texts and finite numbers") from None
+        raise InputError("{why} must be named texts and finite numbers", why=what) from None
     return json.loads(checked_text(text, what, 5 * MAX_TEXT_CHARACTERS))
 
 

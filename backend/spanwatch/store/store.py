@@ -14,7 +14,6 @@ from spanwatch.store.database import Clock, Database, upsert
 from spanwatch.store.nodes import Nodes
 from spanwatch.store.records import Records
 from spanwatch.store.register import Register
-from spanwatch.store.scoring import Scoring
 from spanwatch.store.waveforms import Waveforms
 
 
@@ -25,18 +24,21 @@ class Store(Database):
     """
 
     def __init__(self, url: str, *, clock: Clock = time.time) -> None:
+        # Scoring lies a floor above, and imports this package. `Store.scoring` is its released front.
+        from spanwatch.store.scoring import Scoring, begin_baseline
+
         super().__init__(url, clock)
         try:
             migrations.upgrade(self)
         except sa.exc.DBAPIError as error:
             self.close()
             cause = str(error.orig).strip().partition("\n")[0]
-            raise InputError(f"cannot open the database {self.shown_url}: {cause}") from None
+            raise InputError(f"cannot open the database {self.shown_url}: {cause}") from None  # noqa: INT001
         except InputError:
             self.close()
             raise
         self.register = Register(self)
-        self.nodes = Nodes(self)
+        self.nodes = Nodes(self, begin_baseline)
         self.records = Records(self)
         self.scoring = Scoring(self)
         self.alerts = Alerts(self)

@@ -292,6 +292,8 @@ alert_history = Table(
     Column("actor", Text, nullable=False),
     Column("action", Text, nullable=False),
     Column("detail", Text, nullable=False),
+    Column("reason_code", Text),  # with its values, where the detail is the detector's reason
+    Column("reason_values", Json),
 )
 
 commands = Table(

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from numpy.typing import NDArray
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 from spanwatch.store.alerts import SYSTEM
 from spanwatch.store.checks import NotFoundError, checked_id, checked_row_id
 from spanwatch.store.database import Database, lock_shared_tables
@@ -29,8 +30,8 @@ class Waveforms:
         with self._database.write() as connection:
             lock_node(connection, node_id)
             if (record := connection.execute(query).first()) is None:
-                which = "summary" if sequence is None else f"summary {sequence}"
-                raise NotFoundError(f"no {which} of node {node_id} is stored")
+                which = msg("summary") if sequence is None else msg("summary {number}", number=sequence)
+                raise NotFoundError("no {why} of node {id} is stored", why=which, id=node_id)
             lock_shared_tables(connection)
             waveform_id = request_waveform(connection, self._database.clock(), record, actor)
             given_up = waveforms.c.state.in_(("cancelled", "unreadable"))
@@ -47,7 +48,7 @@ class Waveforms:
         query = sa.select(waveforms).filter_by(id=checked_row_id(waveform_id, "waveform"))
         with self._database.read() as connection:
             if (waveform := connection.execute(query).first()) is None:
-                raise NotFoundError(f"there is no waveform {waveform_id}")
+                raise NotFoundError("there is no waveform {id}", id=waveform_id)
         return waveform
 
     def of_node(self, node_id: int) -> list[sa.Row]:
@@ -59,7 +60,7 @@ class Waveforms:
         """A complete window's samples in g, and their rate in Hz."""
         waveform = self.get(waveform_id)
         if waveform.state != "complete":
-            raise InputError(f"waveform {waveform_id} is {waveform.state}, not complete")
+            raise InputError("waveform {id} is {state}, not complete", id=waveform_id, state=waveform.state)
         counts, g_per_count, rate_hz = window.decompress(waveform.data)
         return np.asarray(counts, dtype=np.float64) * g_per_count, rate_hz
 
@@ -70,5 +71,5 @@ def request_waveform(connection: sa.Connection, now: float, record: Any, actor: 
     if (known := connection.scalar(sa.select(waveforms.c.id).filter_by(**identity))) is not None:
         return known
     values = identity | {"asset_id": record.asset_id, "measured_at": record.measured_at, "state": "requested"}
-    values |= {"requested_at": now, "requested_by": checked_id(actor, "the actor")}
+    values |= {"requested_at": now, "requested_by": checked_id(actor, msg("the actor"))}
     return connection.execute(waveforms.insert().returning(waveforms.c.id), values).scalar_one()

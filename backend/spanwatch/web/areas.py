@@ -1,6 +1,6 @@
 """What one area of the workplace adds to it.
 
-An area is a folder under `web/` with `templates/`, `messages.toml`, and `area.py`, which defines `AREA`.
+An area is a folder under `web/` with `templates/` and `area.py`, which defines `AREA`.
 """
 
 import importlib
@@ -17,7 +17,7 @@ from spanwatch.web.site import Worker
 
 @dataclass(frozen=True)
 class Link:
-    """An entry of the navigation. `label` is a message key; `group` is one under `nav.group`.
+    """An entry of the navigation. `group` is a code of `nav.group` in the catalogues.
 
     `count` gives, for a visit, how many things wait there.
     """

@@ -7,9 +7,9 @@ from typing import Any
 import pandas as pd
 from fastapi import Response
 
+from spanwatch.errors import Refusal
 from spanwatch.exports.tables import xlsx_bytes
 from spanwatch.web.paging import Page, Window
-from spanwatch.web.refusals import Refusal
 from spanwatch.web.visit import Visit
 
 EVERYTHING = Window(20_000)
@@ -23,18 +23,17 @@ def whole(page: Page[Any]) -> list[Any]:
     return page.items
 
 
-def workbook(visit: Visit, name: str, headers: Sequence[str], rows: Iterable[Sequence[Any]]) -> Response:
-    """`headers` are message keys, and so is `sheet.<name>`."""
+def workbook(
+    visit: Visit, name: str, title: str, headers: Sequence[str], rows: Iterable[Sequence[Any]]
+) -> Response:
     locale = visit.locale
     cells = [[locale.time(cell) if isinstance(cell, datetime) else cell for cell in row] for row in rows]
-    notes = [visit.t("time.zone", zone=locale.zone.key)]
+    notes = [visit.t("Times are in {zone}", zone=locale.zone.key)]
     if visit.simulated:
-        notes.append(f"{visit.t('simulated.label')} {visit.t('simulated.explanation')}")
+        notes.append(f"{visit.t('Simulated data.')} {visit.t('Not measured on a real bridge.')}")
     sheets = {
-        visit.t(f"sheet.{name}"): pd.DataFrame(
-            cells, columns=[visit.t(header) for header in headers], dtype=object
-        ),
-        visit.t("sheet.notes"): pd.DataFrame({visit.t("field.note"): notes}),
+        title: pd.DataFrame(cells, columns=list(headers), dtype=object),
+        visit.locale.pgettext("sheet", "Notes"): pd.DataFrame({visit.locale.name("field", "note"): notes}),
     }
     disposition = f'attachment; filename="{name}-{locale.today()}.xlsx"'
     return Response(xlsx_bytes(sheets), 200, {"Content-Disposition": disposition}, _XLSX)

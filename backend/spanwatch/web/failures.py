@@ -9,12 +9,11 @@ from fastapi.responses import JSONResponse, RedirectResponse
 from pydantic import BaseModel, Field
 from starlette.exceptions import HTTPException
 
-from spanwatch.errors import InputError
-from spanwatch.phrases import say
+from spanwatch.errors import InputError, Refusal
+from spanwatch.messages.catalogues import ENGLISH, translation
+from spanwatch.messages.locale import Locale
 from spanwatch.store import NotFoundError
-from spanwatch.web.locale import Locale, catalogue
 from spanwatch.web.paths import url
-from spanwatch.web.refusals import Refusal
 from spanwatch.web.visit import Visit
 
 _CODE_OF_STATUS = {404: "not_found", 405: "wrong_method"}
@@ -58,7 +57,7 @@ def refusal_detail(visit: Visit, error: BaseException) -> str:
     refusal = _as_refusal(error, visit)
     if refusal.code == "not_found" and refusal.values:
         return str(refusal.values["reason"])
-    return visit.t(f"error.{refusal.code}", **refusal.values)
+    return visit.locale.name("error", refusal.code, **refusal.values)
 
 
 def _as_refusal(error: BaseException, visit: Visit) -> Refusal:
@@ -67,9 +66,9 @@ def _as_refusal(error: BaseException, visit: Visit) -> Refusal:
     if isinstance(error, InputError):
         # Packages below the web give English, and a code where programs need to tell the cause.
         code = getattr(error, "code", "")
-        if f"error.{code}" in catalogue():
+        if translation(ENGLISH, code, "error"):
             return Refusal(code, getattr(error, "status", 422), **getattr(error, "values", {}))
-        reason = say(str(error), visit.locale.language)
+        reason = visit.locale(error.message)
         if visit.locale.language == "en":
             reason = _as_sentence(reason)
         if not isinstance(error, NotFoundError):
@@ -102,10 +101,10 @@ def _field_problem(problem: Mapping[str, Any], visit: Visit) -> str:
         return f"{name}: {problem['msg']}."
     field = name if visit.is_api else locale.name("field", name)
     if problem["type"] in ("missing", "string_too_short", "too_short"):
-        return locale.t("invalid.missing", field=field)
+        return locale.name("invalid", "missing", field=field)
     for bound, message in _BOUNDS.items():
         if bound in problem.get("ctx", {}):
             limit = problem["ctx"][bound]
             shown = f"{limit:,.16g}" if isinstance(limit, float) else limit
-            return locale.t(f"invalid.{message}", field=field, bound=shown)
-    return locale.t("invalid.other", field=field)
+            return locale.name("invalid", message, field=field, bound=shown)
+    return locale.name("invalid", "other", field=field)

@@ -9,10 +9,10 @@ from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from spanwatch.accounts import Role
+from spanwatch.errors import Refusal
 from spanwatch.web import limits
 from spanwatch.web.failures import answer_failure
 from spanwatch.web.paths import routing_path
-from spanwatch.web.refusals import Refusal
 from spanwatch.web.site import Site
 from spanwatch.web.visit import Visit
 

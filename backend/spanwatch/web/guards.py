@@ -8,7 +8,7 @@ from fastapi import Depends, Request
 from fastapi.routing import APIRoute
 
 from spanwatch.accounts import Role
-from spanwatch.web.refusals import Refusal
+from spanwatch.errors import Refusal
 from spanwatch.web.visit import Visit
 
 _READING_METHODS = ("GET", "HEAD", "OPTIONS")

@@ -5,8 +5,8 @@ from typing import Annotated, Any
 from fastapi import Path, UploadFile
 from pydantic import BeforeValidator, StringConstraints
 
+from spanwatch.errors import Refusal
 from spanwatch.readers.source import Source
-from spanwatch.web.refusals import Refusal
 
 KIB = 2**10
 MIB = 2**20

@@ -4,6 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import AwareDatetime, BaseModel, BeforeValidator, ConfigDict, model_validator
 
+from spanwatch.messages.stored import restored
+
 
 def _whole_seconds(moment: Any) -> Any:
     return int(moment) if isinstance(moment, float) else moment
@@ -19,7 +21,9 @@ class Output(BaseModel):
     @classmethod
     def of(cls, row: Any, **more: Any) -> Self:
         """From a database row or a dataclass, whose other fields are left out."""
-        return cls.model_validate((row._asdict() if hasattr(row, "_asdict") else vars(row)) | more)
+        return cls.model_validate(
+            restored(row._asdict() if hasattr(row, "_asdict") else vars(row), "error") | more
+        )
 
 
 class Input(BaseModel):

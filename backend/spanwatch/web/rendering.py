@@ -10,9 +10,9 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, PrefixLoader, StrictUndefined
 from markupsafe import Markup
 
-from spanwatch.phrases.topics import is_about
+from spanwatch.messages.locale import LANGUAGE_NAMES
+from spanwatch.messages.wording import capitalised
 from spanwatch.web import limits
-from spanwatch.web.locale import LANGUAGES
 from spanwatch.web.paths import asset_path, url, url_segment
 
 STATIC_FOLDER = Path(__file__).parent / "static"
@@ -34,10 +34,11 @@ def environment() -> Environment:
     )
     templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     templates.filters |= {"attributes": _attributes, "segment": url_segment, "unbroken": _unbroken}
-    templates.tests["about"] = is_about
+    templates.filters["capitalised"] = capitalised
+    templates.tests["about"] = lambda text, topic: getattr(text, "values", {}).get("topic") == topic
     templates.globals |= {
         "asset_path": asset_path,
-        "languages": LANGUAGES,
+        "languages": LANGUAGE_NAMES,
         "limits": limits,
         "static_version": _static_version(),
         "url": url,

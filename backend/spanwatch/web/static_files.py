@@ -7,8 +7,8 @@ from pathlib import Path
 
 from fastapi import APIRouter, Response
 
+from spanwatch.errors import not_found
 from spanwatch.web.guards import Anyone
-from spanwatch.web.refusals import not_found
 from spanwatch.web.rendering import STATIC_FOLDER
 
 router = APIRouter()

@@ -17,10 +17,10 @@ from markupsafe import Markup
 
 from spanwatch.accounts import Role, User
 from spanwatch.accounts.users import LOCAL_ACTOR
-from spanwatch.phrases import Wording
+from spanwatch.messages.catalogues import LANGUAGES
+from spanwatch.messages.locale import Locale, preferred_language, zone_names
 from spanwatch.store import tables
 from spanwatch.web.areas import Link, Section
-from spanwatch.web.locale import LANGUAGES, Locale, preferred_language, zone_names
 from spanwatch.web.paths import local_path, url
 from spanwatch.web.rendering import environment
 from spanwatch.web.site import Site
@@ -102,8 +102,8 @@ class Visit:
         zone = self.chosen_zone or unquote(cookies.get(BROWSER_ZONE_COOKIE, ""))
         return Locale(str(language), ZoneInfo(zone if zone in zone_names() else "UTC"), self.now_s)
 
-    def t(self, key: str, /, **values: Any) -> str:
-        return self.locale.t(key, **values)
+    def t(self, text: str, /, **values: Any) -> str:
+        return self.locale.t(text, **values)
 
     @cached_property
     def simulated(self) -> bool:
@@ -133,7 +133,7 @@ class Visit:
     @cached_property
     def _shared_values(self) -> dict[str, Any]:
         values = {"visit": self, "t": self.locale.t, "fmt": self.locale, "may": self.may}
-        values["say"] = Wording(self.locale.language)
+        values |= {"say": self.locale, "ngettext": self.locale.ngettext, "pgettext": self.locale.pgettext}
         values["next_number"] = itertools.count(1).__next__
         return values | {"ui": environment().get_template("shell/ui.html").make_module(values)}
 
@@ -156,7 +156,7 @@ class Visit:
         return response
 
     def done(self, address: str, message: str | None = None, /, **values: str | int) -> Response:
-        """Answer a form: go to `address`, which then shows the message `done.<message>` once."""
+        """Answer a form: go to `address`, which then shows the message of that code once."""
         address = local_path(address)
         response: Response = (
             JSONResponse({"location": address}) if self.is_scripted_form else RedirectResponse(address, 303)
@@ -172,6 +172,6 @@ class Visit:
     def _done_message(self) -> str:
         try:
             message, values = json.loads(unquote(self.request.cookies[DONE_COOKIE]))
-            return self.t(f"done.{message}", **values)
+            return self.locale.find("done", message, **values) or ""
         except (KeyError, TypeError, ValueError, RecursionError):
             return ""

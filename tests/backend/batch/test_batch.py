@@ -5,9 +5,10 @@ import sys
 import numpy as np
 import pytest
 
-from spanwatch.batch import joint
 from spanwatch.batch.runner import open_runner
 from spanwatch.deterioration import fit_markov, load_model
+from spanwatch.monitoring.recordings import Options
+from spanwatch.readers.recordings.joint import read_files
 from spanwatch_sim.inspections.markov import markov_pairs
 from spanwatch_sim.physics import Damage, Joint
 from tests.support.cli import run_cli
@@ -75,7 +76,7 @@ def test_a_cluster_gives_the_same_although_a_worker_is_killed(archive, pairs, tm
     address = f"tcp://127.0.0.1:{port}"
     worker = ("worker", address, "--nthreads", 1, "--no-nanny", "--local-directory", tmp_path)
     paths = sorted(archive.glob("*/*.npz"))
-    options = joint.Options(
+    options = Options(
         rate_hz=None,
         channel=None,
         window="peak",
@@ -90,14 +91,12 @@ def test_a_cluster_gives_the_same_although_a_worker_is_killed(archive, pairs, tm
             client.wait_for_workers(2, timeout=90)
             with open_runner(address) as run:
                 files = []
-                for file in joint.read_files(paths, options, run):
+                for file in read_files(paths, options, run):
                     files.append(file)
                     if len(files) == 10:
                         doomed.kill()
             assert len(client.nthreads()) == 1
         search = ("search", pairs[0], "--covariates", "traffic", "--group", "route", "--json")
         on_cluster = run_cli(*search, "--cluster", address).json
-    assert [file.observation.aic for file in files] == [
-        f.observation.aic for f in joint.read_files(paths, options)
-    ]
+    assert [file.observation.aic for file in files] == [f.observation.aic for f in read_files(paths, options)]
     assert on_cluster == run_cli(*search, "--jobs", 1).json

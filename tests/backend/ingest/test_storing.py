@@ -4,8 +4,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spanwatch.ingest import Ingest, intake, tally
+from spanwatch.monitoring.scoring import Scorer
 from spanwatch.store import Store
-from spanwatch.store.scoring import Scorer
 from spanwatch_wire import messages, record
 from tests.support.backend import DAY_S, Sensor, at_day, collect, deliver, receipt_for, uplink
 

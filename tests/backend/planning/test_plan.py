@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from spanwatch import InputError
+from spanwatch.messages.wording import Wording
 from spanwatch.planning import plan_repairs, strategies
-from spanwatch.planning.work_list import REASONS, reason_text
 from tests.support.hazard_models import model_with
 
 COSTS = {2: 150, 3: 200, 4: 900}
@@ -101,8 +101,9 @@ def test_a_damage_alert_moves_its_joint_up_and_the_list_says_why():
     assert (first["reason_code"], first["year_without_alert"]) == ("damage_alert", otherwise)
     assert first["reason"] == f"Moved up by an open gradual damage alert; otherwise in {otherwise}."
     assert after.work["alert_kind"].count() == 1
-    translated = REASONS | {"damage_alert": "警報により{year_without_alert}年から前倒し"}
-    assert reason_text(after.summary()["work"][0], translated) == f"警報により{otherwise}年から前倒し"
+    assert Wording("ja")(first["reason"]) == (
+        f"未解除の損傷アラート（緩やかな変化）により繰り上げました（アラートがなければ {otherwise} 年）。"
+    )
 
 
 def test_alerts_are_ordered_by_severity_and_none_is_lost():

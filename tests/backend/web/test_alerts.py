@@ -1,14 +1,16 @@
 import io
 from datetime import UTC, datetime
 from string import Formatter
+from types import SimpleNamespace
 from zoneinfo import ZoneInfo
 
 import openpyxl
 import pytest
 
 from spanwatch.detection import REASONS
-from spanwatch.web.alerts.wording import past_reason_text
-from spanwatch.web.locale import Locale
+from spanwatch.messages.locale import Locale
+from spanwatch.monitoring.reasons import reason_text
+from spanwatch.store.alerts import change_alert
 from tests.support.backend import at_day
 from tests.support.workplace import ODD_ID, TODAY, words
 
@@ -151,9 +153,14 @@ def test_clearing_an_alert_does_not_make_its_joint_look_sound(engineer, crack):
     assert "Learning its baseline" in engineer.read("/assets", q="J1")
 
 
-def test_a_history_gives_each_earlier_reason_in_japanese():
-    locale = Locale("ja", ZoneInfo("UTC"), 0)
+def test_a_history_gives_each_earlier_reason_in_japanese(workplace):
+    locale, crack = Locale("ja", ZoneInfo("UTC"), 0), workplace.alert("J1")
     for code, english in REASONS.items():
         values = {name: 12.3 + n for n, (_, name, _, _) in enumerate(Formatter().parse(english)) if name}
-        assert past_reason_text(locale, english.format(**values)) == locale.t(f"reason.{code}", **values)
-    assert past_reason_text(locale, "a reason of a later release") == "A reason of a later release"
+        reason = {"reason_code": code, "reason_values": values, "reason": english.format(**values)}
+        with workplace.store.write() as connection:
+            change_alert(connection, crack.id, 0, "revised", reason, {})
+        entry = workplace.store.alerts.history(crack.id)[-1]
+        assert reason_text(locale, entry, entry.detail) == locale.find("reason", code, **values)
+    later = SimpleNamespace(reason_code="new", reason_values={}, reason="a reason of a later release")
+    assert reason_text(locale, later) == "A reason of a later release"

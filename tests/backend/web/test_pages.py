@@ -1,17 +1,16 @@
 import re
 import string
-from pathlib import Path
 from zoneinfo import ZoneInfo
 
 import pytest
 
-import spanwatch.web
 from spanwatch.detection import REASONS
-from spanwatch.web.locale import Locale, catalogue, preferred_language
+from spanwatch.messages.catalogues import LANGUAGES, names
+from spanwatch.messages.locale import Locale, preferred_language
+from spanwatch.messages.wording import Wording
 from spanwatch.web.paths import asset_path
 from tests.support.workplace import ODD_ID, ODD_NAME, words
 
-WEB = Path(spanwatch.web.__file__).parent
 JAPANESE = {"Accept-Language": "ja,en;q=0.8"}
 
 
@@ -41,7 +40,7 @@ def test_every_link_leads_to_a_page_and_users_text_stays_text(workplace, languag
     for address, page in pages.items():
         if page.headers["Content-Type"].startswith("text/html"):
             assert f'<html lang="{language}"' in page.text
-            assert catalogue()["simulated.label"][language] in page.text, address
+            assert Wording(language)("Simulated data.") in page.text, address
             assert "<script>" not in page.text and "<b>" not in page.text, address
             assert not re.search(r"\bNone\b|\bnan\b", words(page)) or address == "/docs", address
 
@@ -51,7 +50,7 @@ def test_a_new_installation_has_every_page_and_says_how_to_begin(empty, language
     pages = crawl(empty.browser(headers={"Accept-Language": language}))
     assert {"/alerts", "/assets", "/fleet", "/register", "/detector", "/notices", "/users"} <= pages.keys()
     assert "spanwatch demo" in pages["/"].text
-    assert catalogue()["simulated.label"][language] not in pages["/"].text
+    assert Wording(language)("Simulated data.") not in pages["/"].text
 
 
 def test_an_id_may_hold_any_punctuation(workplace):
@@ -62,20 +61,11 @@ def test_an_id_may_hold_any_punctuation(workplace):
     assert [asset["id"] for asset in client.items("/assets", q="%")] == [ODD_ID]
 
 
-def test_both_languages_use_the_same_values_and_every_key_exists():
-    for key, wordings in catalogue().items():
-        assert placeholders(wordings["en"]) - {"count"} == placeholders(wordings["ja"]) - {"count"}, key
-        assert wordings["en"] and wordings["ja"], key
-    source = "".join(file.read_text() for pattern in ("*.py", "*.html") for file in WEB.rglob(pattern))
-    used = set(re.findall(r"""\bt\(\s*["']([\w.]+)["']\s*[,)]""", source))
-    used |= {f"error.{code}" for code in re.findall(r'Refusal\(\s*"(\w+)"', source)}
-    assert len(used) > 300
-    assert used - catalogue().keys() == set()
-
-
 def test_every_reason_of_the_detector_can_be_said_in_japanese():
     for code, english in REASONS.items():
-        assert placeholders(catalogue()[f"reason.{code}"]["ja"]) == placeholders(english), code
+        assert all(
+            placeholders(names(lang, "reason")[code]) == placeholders(english) for lang in LANGUAGES
+        ), code
 
 
 @pytest.mark.parametrize(

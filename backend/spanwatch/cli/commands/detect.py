@@ -34,15 +34,16 @@ def detect(
 
     Reads CSV or text, xlsx, WAV, NPY, MAT, LVM, UFF and TDMS. Exits 0 whether or not there are alerts.
     """
-    from spanwatch.batch import joint
+    from spanwatch.monitoring.recordings import analyse
+    from spanwatch.readers.recordings.joint import read_files
     from spanwatch.readers.recordings.series import list_recordings
 
     check_outputs([*paths, temperature], report)
     options = flags.joint_options(rate, channel, window, baseline, rule, threshold, false_alarms)
     notes: list[str] = []
     listed = list_recordings(paths, [path for path in (temperature, report) if path], notes)
-    files = list(flags.with_progress(joint.read_files(listed, options), "Reading", len(listed)))
-    analysis = joint.analyse(files, options, temperature)
+    files = list(flags.with_progress(read_files(listed, options), "Reading", len(listed)))
+    analysis = analyse(files, options, temperature)
     for note in (*notes, *analysis.notes):
         output.warn(note)
     if report:

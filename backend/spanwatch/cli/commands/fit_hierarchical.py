@@ -36,7 +36,7 @@ def fit_hierarchical(
     seed: options.Seed = 0,
     save: options.Save = None,
     report: options.ReportPath = None,
-    language: options.ReportLanguage = options.Language.en,
+    language: options.ReportLanguage = options.ENGLISH,
     as_json: JsonFlag = False,
 ) -> None:
     from spanwatch.deterioration.hierarchical import fit as model

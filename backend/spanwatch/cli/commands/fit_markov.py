@@ -52,7 +52,7 @@ def fit_markov(
     seed: options.Seed = 0,
     save: options.Save = None,
     report: options.ReportPath = None,
-    language: options.ReportLanguage = options.Language.en,
+    language: options.ReportLanguage = options.ENGLISH,
     as_json: JsonFlag = False,
 ) -> None:
     if prior and not bayes:

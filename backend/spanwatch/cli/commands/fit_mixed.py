@@ -42,7 +42,7 @@ def fit_mixed(
     seed: Annotated[int, typer.Option(hidden=True)] = 0,  # Nothing here is random, but scripts pass it.
     save: options.Save = None,
     report: options.ReportPath = None,
-    language: options.ReportLanguage = options.Language.en,
+    language: options.ReportLanguage = options.ENGLISH,
     as_json: JsonFlag = False,
 ) -> None:
     from spanwatch.deterioration import mixed

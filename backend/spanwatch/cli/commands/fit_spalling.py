@@ -34,7 +34,7 @@ def fit_spalling(
     seed: options.Seed = 0,
     save: options.Save = None,
     report: options.ReportPath = None,
-    language: options.ReportLanguage = options.Language.en,
+    language: options.ReportLanguage = options.ENGLISH,
     as_json: JsonFlag = False,
 ) -> None:
     from spanwatch.deterioration.spalling import fit as model

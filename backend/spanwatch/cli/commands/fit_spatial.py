@@ -31,7 +31,7 @@ def fit_spatial(
     seed: options.Seed = 0,
     save: options.Save = None,
     report: options.ReportPath = None,
-    language: options.ReportLanguage = options.Language.en,
+    language: options.ReportLanguage = options.ENGLISH,
     as_json: JsonFlag = False,
 ) -> None:
     from spanwatch.deterioration.spatial import fit as model

@@ -32,7 +32,7 @@ def fit_velocity(
     seed: Annotated[int, typer.Option(hidden=True, help="Accepted as by every fit; nothing is random.")] = 0,
     save: options.Save = None,
     report: options.ReportPath = None,
-    language: options.ReportLanguage = options.Language.en,
+    language: options.ReportLanguage = options.ENGLISH,
     as_json: JsonFlag = False,
 ) -> None:
     from spanwatch.deterioration import velocity

@@ -74,7 +74,7 @@ def plan(
     config: ConfigOption = None,
     export: inputs.Export = None,
     report: options.ReportPath = None,
-    language: options.ReportLanguage = options.Language.en,
+    language: options.ReportLanguage = options.ENGLISH,
     as_json: JsonFlag = False,
 ) -> None:
     from spanwatch.deterioration.assets import read_repairs

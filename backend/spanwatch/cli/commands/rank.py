@@ -12,6 +12,7 @@ from spanwatch.cli.store_options import ConfigOption, DatabaseOption, DataOption
 from spanwatch.cli.stored_models import ModelIds, OptionalInputs, StoreChoice
 from spanwatch.errors import InputError
 from spanwatch.exports.tables import check_table_path, write_tables
+from spanwatch.messages.message import msg
 
 if TYPE_CHECKING:
     from spanwatch.deterioration.hazard_fit import HazardFit
@@ -43,7 +44,7 @@ def rank(
     config: ConfigOption = None,
     export: inputs.Export = None,
     report: options.ReportPath = None,
-    language: options.ReportLanguage = options.Language.en,
+    language: options.ReportLanguage = options.ENGLISH,
     as_json: JsonFlag = False,
 ) -> None:
     from spanwatch.deterioration.assets import read_repairs
@@ -116,7 +117,11 @@ def _show_candidates(
 
     joints = sensor_candidates(models[0], models[1], share)
     chosen = joints[joints["candidate"]].drop(columns="candidate")
-    warnings = [f"Model {number}: {text}" for number, fit in enumerate(models, 1) for text in fit.warnings]
+    warnings = [
+        msg("Model {number}: {why}", number=number, why=text)
+        for number, fit in enumerate(models, 1)
+        for text in fit.warnings
+    ]
     for warning in warnings:
         warn(warning)
     if export:

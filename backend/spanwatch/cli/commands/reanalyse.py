@@ -28,20 +28,21 @@ def reanalyse(
     as_json: output.JsonFlag = False,
 ) -> None:
     """Do what `detect` does for each joint's folder, with its temperature.csv or else the archive's."""
-    from spanwatch.batch import joint
     from spanwatch.batch.runner import open_runner
+    from spanwatch.monitoring.recordings import analyse
+    from spanwatch.readers.recordings.joint import read_files
 
     options = flags.joint_options(rate, channel, window, baseline, rule, threshold, false_alarms)
     listed = _list_archive(archive)
     paths = [path for files in listed.values() for path in files]
     joints: list[dict[str, Any]] = []
     with open_runner(cluster, jobs) as run:
-        read = iter(flags.with_progress(joint.read_files(paths, options, run), "Reading", len(paths)))
+        read = iter(flags.with_progress(read_files(paths, options, run), "Reading", len(paths)))
         for folder, own_paths in listed.items():
             files = list(islice(read, len(own_paths)))
             tables = [path for place in (folder, archive) for path in sorted(place.glob("temperature*.*"))]
             try:
-                analysis = joint.analyse(files, options, tables[0] if tables else None)
+                analysis = analyse(files, options, tables[0] if tables else None)
             except InputError as error:
                 joints.append({"joint": folder.name, "status": str(error), "recordings": [], "alerts": []})
                 continue

@@ -15,6 +15,7 @@ from spanwatch.deterioration.progress import Progress, part_of, silent
 from spanwatch.deterioration.sample import InspectionData, Sample, prepare_sample
 from spanwatch.deterioration.sampled_hazard import posterior_hazard_fields, require_moves
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 
 MAX_GROUPS = 300
 # A few groups say little about their spread, and a larger shape would pass for knowledge that it is small.
@@ -69,7 +70,7 @@ def fit_hierarchical(
     named |= {f"phi[{name}]": group_phis[..., k] for k, name in enumerate(names)}
     sampled = sampled_fields(named, plan, divergences, warnings)
     subgroups = subgroups.assign(**_subgroup_factors(density, values, group_of, seed, progress))
-    progress("Done", 1.0)
+    progress(msg("Done"), 1.0)
     return HierarchicalFit(
         **posterior_hazard_fields(sample, prior, np.concatenate(parameters), warnings),
         **sampled,
@@ -94,11 +95,21 @@ def _subgroups(sample: Sample, warnings: list[str]) -> tuple[np.ndarray, pd.Data
     table = by_both.size().rename("pairs").reset_index()
     shared = table["subgroup"][table["subgroup"].duplicated()].unique()
     if len(shared) and not table["group"].duplicated().any():
-        raise InputError(f"Each {group} lies within one {subgroup}; swap --group and --subgroup.")
+        raise InputError(
+            "Each {group} lies within one {subgroup}; swap --group and --subgroup.",
+            group=group,
+            subgroup=subgroup,
+        )
     if len(shared):
         warnings.append(
-            f"{len(shared)} values of {subgroup}, such as {shared[0]}, occur in more than one {group}. Each "
-            f"counts as a different {subgroup} in each."
+            msg(
+                "{count} values of {subgroup}, such as {example}, occur in more than one {group}. Each "
+                "counts as a different {subgroup} in each.",
+                count=len(shared),
+                subgroup=subgroup,
+                example=shared[0],
+                group=group,
+            )
         )
     return by_both.ngroup().to_numpy(), table
 
@@ -107,15 +118,27 @@ def _check_levels(sample: Sample, subgroups: pd.DataFrame, groups: int) -> None:
     (group, subgroup), source = sample.groups, sample.inspections.source
     if groups < 2:
         raise InputError(
-            f"{source}: {group} has one value; for one level use `fit mixed --group {subgroup}`."
+            "{file}: {group} has one value; for one level use `fit mixed --group {subgroup}`.",
+            file=source,
+            group=group,
+            subgroup=subgroup,
         )
     if groups == len(subgroups):
         raise InputError(
-            f"{source}: each {group} has one {subgroup}, so the two levels cannot be told apart; use "
-            f"`fit mixed --group {group}`."
+            "{file}: each {group} has one {subgroup}, so the two levels cannot be told apart; use `fit mixed "
+            "--group {group}`.",
+            file=source,
+            group=group,
+            subgroup=subgroup,
         )
     if groups > MAX_GROUPS:
-        raise InputError(f"{source}: {group} has {groups} values; the limit is {MAX_GROUPS} groups.")
+        raise InputError(
+            "{file}: {group} has {count} values; the limit is {most} groups.",
+            file=source,
+            group=group,
+            count=groups,
+            most=MAX_GROUPS,
+        )
 
 
 def _group_table(subgroups: pd.DataFrame, epsilon: np.ndarray, phis: np.ndarray) -> pd.DataFrame:
@@ -137,7 +160,7 @@ def _subgroup_factors(
     random, products = np.random.default_rng(seed), np.empty((count, len(group_of)), dtype=np.float32)
     within, product = np.zeros(len(group_of)), np.zeros(len(group_of))
     for number, index in enumerate(np.linspace(0, len(values) - 1, count).astype(int)):
-        progress("Each subgroup's factor", 0.95 + 0.05 * number / count)
+        progress(msg("Each subgroup's factor"), 0.95 + 0.05 * number / count)
         figures, outer = density.subgroup_terms(values[index])[0], np.exp(values[index].log_epsilon)[group_of]
         mean = figures[:, MEAN]
         variance = np.maximum(figures[:, MEAN_SQUARE] - mean**2, 1e-9 * mean**2)

@@ -9,6 +9,7 @@ import pandas as pd
 from spanwatch.deterioration.design import as_labels
 from spanwatch.deterioration.results import records
 from spanwatch.deterioration.sampled_hazard import SampledHazardFit
+from spanwatch.messages.message import msg
 from spanwatch.readers.headers import key
 
 
@@ -17,7 +18,7 @@ class HierarchicalFit(SampledHazardFit):
     """The result of `fit_hierarchical`. Lives and curves are those of a subgroup whose epsilon is 1."""
 
     model: ClassVar[str] = "hierarchical"
-    title: ClassVar[str] = "Hierarchical Markov hazard model"
+    title: ClassVar[str] = msg("Hierarchical Markov hazard model")
 
     group_column: str
     subgroup_column: str
@@ -58,15 +59,17 @@ class HierarchicalFit(SampledHazardFit):
     def facts(self) -> dict[str, Any]:
         low, high = self.phi_interval
         return super().facts() | {
-            f"Groups by {self.group_column}": len(self.groups),
-            f"Subgroups by {self.subgroup_column}": len(self.subgroups),
-            "Phi (1 / variance between groups)": f"{self.phi:.3g} (95 %: {low:.3g} to {high:.3g})",
+            msg("Groups by {column}", column=self.group_column): len(self.groups),
+            msg("Subgroups by {column}", column=self.subgroup_column): len(self.subgroups),
+            msg("Phi (1 / variance between groups)"): msg(
+                "{value:.3g} (95 %: {low:.3g} to {high:.3g})", value=self.phi, low=low, high=high
+            ),
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = super().tables()
-        convergence = {"Convergence": tables.pop("Convergence")}
-        own = {"Groups, fastest first": self.groups, "Subgroups, fastest first": self.subgroups}
+        convergence = {msg("Convergence"): tables.pop("Convergence")}
+        own = {msg("Groups, fastest first"): self.groups, msg("Subgroups, fastest first"): self.subgroups}
         ordered = {
             name: table.sort_values("epsilon", ascending=False, kind="stable") for name, table in own.items()
         }

@@ -19,6 +19,7 @@ from spanwatch.deterioration.sample_loss.likelihood import LossLikelihood
 from spanwatch.deterioration.sample_loss.strata import ALL, LossSample, prepare_loss
 from spanwatch.deterioration.selection import select_terms, sign_warnings
 from spanwatch.errors import InputError
+from spanwatch.messages.message import coded, msg
 
 _WIDEST_USEFUL_BAND = 2.0
 _LARGEST_LIKELY_LOSS = 0.7
@@ -45,7 +46,10 @@ class CorrectedFit(HazardFit):
         return super().summary() | {"sample_loss": self.sample_loss} | (own if len(self.corrections) else {})
 
     def facts(self) -> dict[str, Any]:
-        own = {"Correction for loss": self.sample_loss, "Lost pairs": self.lost or "unknown"}
+        own = {
+            msg("Correction for loss"): coded(self.sample_loss),
+            msg("Lost pairs"): self.lost or msg("unknown"),
+        }
         return super().facts() | (own if len(self.corrections) else {})
 
     def tables(self) -> dict[str, pd.DataFrame]:
@@ -57,8 +61,8 @@ class CorrectedFit(HazardFit):
         }
         one_class = ["class"] if (self.corrections["class"] == ALL).all() else []
         return super().tables() | {
-            "Years in each state": pd.DataFrame({"state": range(1, self.states), **years}),
-            "Correction factors": self.corrections.drop(columns=one_class),
+            msg("Years in each state"): pd.DataFrame({"state": range(1, self.states), **years}),
+            msg("Correction factors"): self.corrections.drop(columns=one_class),
         }
 
 
@@ -67,7 +71,7 @@ class SampleLossFit(CorrectedFit):
     """The result of `fit_sample_loss`. Its AIC compares only with fits of the same correction."""
 
     model: ClassVar[str] = "markov-sample-loss"
-    title: ClassVar[str] = "Markov hazard model, corrected for sample loss"
+    title: ClassVar[str] = msg("Markov hazard model, corrected for sample loss")
 
     removed: list[dict[str, Any]] = field(default_factory=list)
     """The `state`, `term` and `reason` of each term that selection removed."""
@@ -76,7 +80,7 @@ class SampleLossFit(CorrectedFit):
         return super().summary() | {"removed": self.removed}
 
     def tables(self) -> dict[str, pd.DataFrame]:
-        removed = {"Terms removed by selection": pd.DataFrame(self.removed)} if self.removed else {}
+        removed = {msg("Terms removed by selection"): pd.DataFrame(self.removed)} if self.removed else {}
         return super().tables() | removed
 
 
@@ -111,8 +115,12 @@ def fit_sample_loss(
     life = fit.expected_path().dropna().iloc[-1]
     if life["high"] > _WIDEST_USEFUL_BAND * life["low"]:
         fit.warnings.append(
-            f"The corrected life may be anything from {life['low']:.3g} to {life['high']:.3g} years. The "
-            "correction needs many pairs and varied intervals."
+            msg(
+                "The corrected life may be anything from {low:.3g} to {high:.3g} years. The correction needs "
+                "many pairs and varied intervals.",
+                low=life["low"],
+                high=life["high"],
+            )
         )
     return fit
 
@@ -135,8 +143,12 @@ def correction_fields(
         lost_share = 1 - corrections["pairs"].sum() / (strata["pairs"].sum() * strata["factor"].max()).sum()
         if lost_share > _LARGEST_LIKELY_LOSS:
             warnings.append(
-                f"These rates imply that at least {lost_share:.0%} of all pairs were lost. If they were not, "
-                "the correction is making up for something else, such as assets that differ in their rates."
+                msg(
+                    "These rates imply that at least {share:.0%} of all pairs were lost. If they were not, "
+                    "the correction is making up for something else, such as assets that differ in their "
+                    "rates.",
+                    share=lost_share,
+                )
             )
     return {
         "sample_loss": name,
@@ -154,8 +166,10 @@ def estimate_corrected(loss: LossSample, design: Design | None) -> Estimate:
         if not moves_and_years(sample)[0].any():
             raise
         raise InputError(
-            f"{sample.inspections.source}: once loss is allowed for, these {len(sample)} pairs determine "
-            "no rate. The correction needs thousands of pairs and varied inspection intervals."
+            "{file}: once loss is allowed for, these {count} pairs determine no rate. The correction needs "
+            "thousands of pairs and varied inspection intervals.",
+            file=sample.inspections.source,
+            count=len(sample),
         ) from None
     if not likelihood.listed:
         count = likelihood.weight_count

@@ -9,6 +9,7 @@ import pandas as pd
 from spanwatch.deterioration.design import MAX_LEVELS, as_labels
 from spanwatch.deterioration.sample import LOST, InspectionData, Sample, as_names, prepare_sample
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 from spanwatch.readers import Inspections, read_inspections
 from spanwatch.readers.inspections.pairing import REPAIR_REASONS
 
@@ -54,9 +55,13 @@ def prepare_loss(
     loss_by: Sequence[str],
 ) -> LossSample:
     if correction not in CORRECTIONS:
-        raise InputError(f"--sample-loss is none, state or state-covariate, not {correction!r}.")
+        raise InputError("--sample-loss is none, state or state-covariate, not {value!r}.", value=correction)
     if lost_pairs not in LOST_PAIRS:
-        raise InputError(f"--lost-pairs is one of {', '.join(LOST_PAIRS)}, not {lost_pairs!r}.")
+        raise InputError(
+            "--lost-pairs is one of {choices}, not {value!r}.",
+            choices=", ".join(LOST_PAIRS),
+            value=lost_pairs,
+        )
     if as_names(loss_by) and correction == "state":
         raise InputError("--loss-by needs --sample-loss state-covariate.")
     inspections = read_inspections(data)
@@ -71,17 +76,25 @@ def prepare_loss(
     )
     source, lost, warnings = inspections.source, sample.to_state == LOST, list(sample.warnings)
     if lost.all():
-        raise InputError(f"{source}: no pair has a second rating.")
+        raise InputError("{file}: no pair has a second rating.", file=source)
     if lost_pairs in ("listed", "repairs") and not lost.any():
         raise InputError(
-            f"{source}: no pair is lost. A lost pair is a row with an empty to_state, or a repair."
+            "{file}: no pair is lost. A lost pair is a row with an empty to_state, or a repair.", file=source
         )
     if not lost.any():
         warnings.append(
-            "No lost pair is listed, so the chance of loss is estimated too, and the fit is far less precise."
+            msg(
+                "No lost pair is listed, so the chance of loss is estimated too, and the fit is far less "
+                "precise."
+            )
         )
     if lost_pairs == "auto" and (repairs := len(inspections.repaired_pairs)):
-        warnings.append(f"{repairs} pairs were dropped as repairs; --lost-pairs repairs counts them as lost.")
+        warnings.append(
+            msg(
+                "{count} pairs were dropped as repairs; --lost-pairs repairs counts them as lost.",
+                count=repairs,
+            )
+        )
     classes = np.full(len(sample), ALL, dtype=object)
     if correction == "state-covariate":
         classes = _classes(sample, warnings)
@@ -128,15 +141,18 @@ def _classes(sample: Sample, warnings: list[str]) -> np.ndarray:
         is_number = pd.api.types.is_numeric_dtype(sample.inspections.pairs[column])
         if is_number and column not in sample.design.levels and values.nunique() > _MOST_VALUES_AS_CLASSES:
             values = pd.qcut(values.astype(float), _CLASSES_OF_A_NUMBER, duplicates="drop").astype(str)
-            warnings.append(f"For the classes of loss, {column} is cut into thirds.")
+            warnings.append(msg("For the classes of loss, {column} is cut into thirds.", column=column))
         labels.append((f"{column}=" + as_labels(values)).to_numpy())
     classes = labels[0]
     for further in labels[1:]:
         classes = classes + ", " + further
     if (count := len(set(classes))) > MAX_LEVELS:
         raise InputError(
-            f"{', '.join(columns)} make {count} classes of loss; the limit is {MAX_LEVELS}. Name the columns "
-            "on which repairs depend with --loss-by."
+            "{columns} make {count} classes of loss; the limit is {most}. Name the columns on which repairs "
+            "depend with --loss-by.",
+            columns=", ".join(columns),
+            count=count,
+            most=MAX_LEVELS,
         )
     return classes
 
@@ -149,15 +165,20 @@ def _check_intervals(sample: Sample, strata: list[Stratum], warnings: list[str])
         squares += weights @ (stratum.years / np.average(stratum.years, weights=weights) - 1) ** 2
         pairs += weights.sum()
     variation = np.sqrt(squares / pairs) if pairs else np.inf
-    span = f"{sample.years.min():.3g} to {sample.years.max():.3g} years"
+    span = msg("{number:.3g} to {longest:.3g} years", number=sample.years.min(), longest=sample.years.max())
     if variation < _ALIKE_INTERVALS and all((stratum.x == stratum.x[0]).all() for stratum in strata):
         raise InputError(
-            f"{sample.inspections.source}: the correction needs varied inspection intervals, and these "
-            f"({span}) are all alike for pairs of one state and class. Loss cannot then be told from slow "
-            "deterioration."
+            "{file}: the correction needs varied inspection intervals, and these ({why}) are all alike for "
+            "pairs of one state and class. Loss cannot then be told from slow deterioration.",
+            file=sample.inspections.source,
+            why=span,
         )
     if variation < _NARROW_INTERVALS:
         warnings.append(
-            f"The inspection intervals ({span}) vary by only {variation:.0%}. The correction needs varied "
-            "intervals, so these estimates are unreliable."
+            msg(
+                "The inspection intervals ({why}) vary by only {variation:.0%}. The correction needs varied "
+                "intervals, so these estimates are unreliable.",
+                why=span,
+                variation=variation,
+            )
         )

@@ -8,7 +8,9 @@ import numpy as np
 import pandas as pd
 
 from spanwatch.deterioration.design import Design, as_labels
+from spanwatch.deterioration.sample import dropped_counts
 from spanwatch.errors import InputError
+from spanwatch.messages.message import coded, msg
 from spanwatch.readers import Source, read_table
 from spanwatch.readers.headers import find_column
 from spanwatch.readers.numbers import locate
@@ -19,6 +21,7 @@ CountData = TableInput | Sequence[TableInput]
 MAX_COUNT = 1_000_000
 MAX_YEARS = 500
 _NUMBERS = ("count", "age_years", "interval_years")
+_ROLES = ("asset", *_NUMBERS)
 
 
 @dataclass(frozen=True)
@@ -54,46 +57,60 @@ def read_counts(
         )
 
     dropped = {}
-    unusable = {f"no value for {name}": frame[name].isna() for name in frame}
+    unusable = {
+        msg("no value for {column}", column=coded(name) if name in _ROLES else name): frame[name].isna()
+        for name in frame
+    }
     kept = np.ones(len(frame), dtype=bool)
-    for reason, rows in (unusable | {"interval not positive": frame["interval_years"] <= 0}).items():
+    for reason, rows in (unusable | {msg("interval not positive"): frame["interval_years"] <= 0}).items():
         if (newly := kept & rows.to_numpy()).any():
             dropped[reason] = int(newly.sum())
-            warnings.append(f"Left out, {reason}: {name_rows(frame.index[newly].tolist())}.")
+            warnings.append(
+                msg("Left out, {why}: {rows}.", why=reason, rows=name_rows(frame.index[newly].tolist()))
+            )
             kept &= ~newly
     frame = frame[kept].assign(asset=as_labels(frame["asset"][kept]))
     if frame.empty:
-        reasons = "; ".join(f"{count} {reason}" for reason, count in dropped.items())
-        raise InputError(f"{source}: no row is left to fit. Dropped: {reasons or 'none'}.")
+        raise InputError(
+            "{file}: no row is left to fit. Dropped: {whys}.", file=source, whys=dropped_counts(dropped)
+        )
     if not frame["count"].any():
-        raise InputError(f"{source}: every count is 0, so there is no rate of spalling to estimate.")
-    coded = [find_column(frame.columns, name) for name in categorical]
-    named = dict.fromkeys([*(find_column(frame.columns, name) for name in covariates), *coded])
-    return Counts(frame, Design.build(frame, list(named), 2, coded), source, dropped, warnings)
+        raise InputError(
+            "{file}: every count is 0, so there is no rate of spalling to estimate.", file=source
+        )
+    codes = [find_column(frame.columns, name) for name in categorical]
+    named = dict.fromkeys([*(find_column(frame.columns, name) for name in covariates), *codes])
+    return Counts(frame, Design.build(frame, list(named), 2, codes), source, dropped, warnings)
 
 
 def _read_one(
     file: TableInput, covariates: Sequence[str], categorical: Sequence[str], columns: Mapping[str, str] | None
 ) -> pd.DataFrame:
-    table = read_table(file, ("asset", *_NUMBERS), columns, numeric=_NUMBERS, text=["asset"])
+    table = read_table(file, _ROLES, columns, numeric=_NUMBERS, text=["asset"])
     source, count, age = table.attrs["source"], table["count"], table["age_years"]
     impossible = [
-        ("count", (count < 0) | (count % 1 > 0), "is not a whole number of events"),
-        ("count", count > MAX_COUNT, f"is above the limit of {MAX_COUNT:,}"),
-        ("age_years", age < 0, "is negative"),
-        ("age_years", age > MAX_YEARS, "is too great for an age in years"),
-        ("interval_years", table["interval_years"] > MAX_YEARS, "is too long for an interval in years"),
+        ("count", (count < 0) | (count % 1 > 0), msg("is not a whole number of events")),
+        ("count", count > MAX_COUNT, msg("is above the limit of {most:,}", most=MAX_COUNT)),
+        ("age_years", age < 0, msg("is negative")),
+        ("age_years", age > MAX_YEARS, msg("is too great for an age in years")),
+        ("interval_years", table["interval_years"] > MAX_YEARS, msg("is too long for an interval in years")),
     ]
     for name, rows, cause in impossible:
         if rows.any():
             first = int(rows.to_numpy().argmax())
             value = table[name].iloc[first]
-            raise InputError(f"{locate(source, table.index[first])}: {name} {value:g} {cause}.")
-    coded = [find_column(table.columns, name, source) for name in categorical]
+            raise InputError(
+                "{place}: {code} {figure:g} {why}.",
+                place=locate(source, table.index[first]),
+                code=coded(name),
+                figure=value,
+                why=cause,
+            )
+    codes = [find_column(table.columns, name, source) for name in categorical]
     named = [find_column(table.columns, name, source) for name in covariates]
-    if "count" in named + coded:
+    if "count" in named + codes:
         raise InputError("The count is what the model explains, and cannot be a covariate.")
     for name in named:
-        if name not in coded:
+        if name not in codes:
             covariate_column(table, name)
-    return table[list(dict.fromkeys(["asset", *_NUMBERS, *named, *coded]))]
+    return table[list(dict.fromkeys(["asset", *_NUMBERS, *named, *codes]))]

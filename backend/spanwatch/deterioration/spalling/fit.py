@@ -16,6 +16,7 @@ from spanwatch.deterioration.spalling.counts import CountData, Counts, read_coun
 from spanwatch.deterioration.spalling.mixture import AGEING, STEADY, CountModel, fit_mixture, fit_single
 from spanwatch.deterioration.spalling.result import SpallingFit, check_policy
 from spanwatch.errors import InputError
+from spanwatch.messages.message import coded, joined, msg
 from spanwatch.readers.headers import find_column
 
 FORMS = {"steady": [STEADY], "ageing": [AGEING], "mixed": [STEADY, AGEING]}
@@ -68,9 +69,9 @@ def fit_spalling(
     `events`, `risk_limit` and the costs set the inspection intervals.
     """
     if form not in ("best", *FORMS):
-        raise InputError(f"The form must be best, steady, ageing or mixed, not {form!r}.")
+        raise InputError("The form must be best, steady, ageing or mixed, not {value!r}.", value=form)
     if not 1 <= starts <= 1000:
-        raise InputError(f"The number of starts must be from 1 to 1000, not {starts}.")
+        raise InputError("The number of starts must be from 1 to 1000, not {value}.", value=starts)
     policy = check_policy(events, risk_limit, inspection_cost, repair_cost)
     counts = read_counts(data, as_names(covariates), as_names(categorical), columns)
     expected_signs = _expected_signs(counts, signs or {})
@@ -81,28 +82,35 @@ def fit_spalling(
     candidates: dict[str, _Candidate] = {}
     warnings = list(counts.warnings)
     if (total := full.counts.sum()) < _FEW_SPALLS:
-        warnings.append(f"The counts come to only {total:.0f}, so the rate and the intervals are rough.")
+        warnings.append(
+            msg("The counts come to only {count:.0f}, so the rate and the intervals are rough.", count=total)
+        )
     for number, (name, components) in enumerate(FORMS.items()):
-        progress(f"Fitting the {name} form", number / len(FORMS))
+        progress(msg("Fitting the {why} form", why=coded(name)), number / len(FORMS))
         model = full.with_active(full.design.active & np.isin([STEADY, AGEING], components)[:, None])
         if cause := _too_thin(model, counts.frame):
             if name in ("steady", form):
-                raise InputError(f"{counts.source}: the {name} form cannot be fitted: {cause}.")
-            warnings.append(f"The {name} form was not fitted: {cause}.")
+                raise InputError(
+                    "{file}: the {form} form cannot be fitted: {why}.",
+                    file=counts.source,
+                    form=coded(name),
+                    why=cause,
+                )
+            warnings.append(msg("The {form} form was not fitted: {why}.", form=coded(name), why=cause))
         elif name == "mixed":
             steady, ageing = (candidates[part].maximum.parameters for part in ("steady", "ageing"))
             candidates[name] = _Candidate(model, fit_mixture(model, steady, ageing, starts, seed))
         else:
             candidates[name] = _Candidate(model, fit_single(model))
     if select:
-        progress("Selecting covariates", 0.8)
+        progress(msg("Selecting covariates"), 0.8)
         candidates = {name: _select(candidate, expected_signs) for name, candidate in candidates.items()}
     chosen = min(candidates, key=lambda name: candidates[name].aic) if form == "best" else form
     candidate = candidates[chosen]
     estimates = _estimates(candidate, warnings)
     memberships = _memberships(candidate, counts, estimates["steady_share"], warnings)
     comparison = [(name, c.model.size, c.maximum.log_likelihood, c.aic) for name, c in candidates.items()]
-    progress("Done", 1.0)
+    progress(msg("Done"), 1.0)
     return SpallingFit(
         form=chosen,
         design=candidate.model.design,
@@ -121,19 +129,23 @@ def fit_spalling(
 
 def _expected_signs(counts: Counts, signs: Mapping[str, str]) -> dict[str, int]:
     if unknown := [sign for sign in signs.values() if sign not in _SIGNS]:
-        raise InputError(f"A sign is +, - or any, not {unknown[0]!r}.")
+        raise InputError("A sign is +, - or any, not {value!r}.", value=unknown[0])
     return {find_column(counts.design.columns, name, "signs"): _SIGNS[sign] for name, sign in signs.items()}
 
 
 def _too_thin(model: CountModel, frame: pd.DataFrame) -> str | None:
     needed = model.size * _ROWS_PER_MIXTURE_PARAMETER if len(model.components) == 2 else model.size + 1
     if len(frame) < needed:
-        return f"it needs at least {needed} rows, and there are {len(frame)}"
+        return msg("it needs at least {needed} rows, and there are {count}", needed=needed, count=len(frame))
     spalled = np.count_nonzero(model.counts)
     if AGEING in model.components and spalled < _FEW_SPALLS:
-        return f"it needs spalls in at least {_FEW_SPALLS} rows, and {spalled} have any"
+        return msg(
+            "it needs spalls in at least {needed} rows, and {count} have any",
+            needed=_FEW_SPALLS,
+            count=spalled,
+        )
     if AGEING in model.components and (frame[["age_years", "interval_years"]].nunique() == 1).all():
-        return "every row has the same age and interval, so ageing cannot show"
+        return msg("every row has the same age and interval, so ageing cannot show")
     return None
 
 
@@ -178,7 +190,9 @@ def _estimates(candidate: _Candidate, warnings: list[str]) -> dict[str, Any]:
         to_years[intercept, size] = -alpha * np.log(model.time_scale)
         covariance = to_years @ covariance @ to_years.T
         if alpha_error is None or alpha - 1.96 * alpha_error < 1:
-            warnings.append(f"Alpha ({alpha:.2f}) is not clearly above 1: the data does not show ageing.")
+            warnings.append(
+                msg("Alpha ({alpha:.2f}) is not clearly above 1: the data does not show ageing.", alpha=alpha)
+            )
     if len(model.components) == 2:
         share = float(expit(-values[-1]))
         share_error = None if vague[-1] else share * (1 - share) * float(np.sqrt(covariance[-1, -1]))
@@ -189,13 +203,18 @@ def _estimates(candidate: _Candidate, warnings: list[str]) -> dict[str, Any]:
     unknown = (table["std_error"] > _LARGEST_SCALED_ERROR * scales).to_numpy() & vague[:size]
     if unknown.any():
         table.loc[unknown, ["estimate", "std_error", "t_value"]] = np.nan
-        names = ", ".join(f"{row.term} ({row.component})" for row in table[unknown].itertuples())
+        names = joined(", ", (_term_name(row.term, row.component) for row in table[unknown].itertuples()))
         warnings.append(
-            f"The data cannot determine {names}. Likely causes are covariates that repeat each other, a "
-            "category with no spalls, or a component that is not needed."
+            msg(
+                "The data cannot determine {whys}. Likely causes are covariates that repeat each other, a "
+                "category with no spalls, or a component that is not needed.",
+                whys=names,
+            )
         )
     if not candidate.maximum.converged:
-        warnings.append("The fit has not converged. Try more starts or fewer covariates.")
+        warnings.append(
+            msg("The fit has not converged. Try more starts or fewer covariates.", topic="unreliable")
+        )
     return {
         "coefficients": table,
         "parameters": design.unpack(values[:size]),
@@ -225,8 +244,11 @@ def _memberships(candidate: _Candidate, counts: Counts, share: float, warnings: 
     dispersion = ((model.counts - mean) ** 2).sum() / variance.sum()
     if dispersion > _LARGEST_DISPERSION:
         warnings.append(
-            f"Counts vary {dispersion:.1f} times as much as this form allows, so its standard errors and the "
-            "risk of many spalls are too small."
+            msg(
+                "Counts vary {ratio:.1f} times as much as this form allows, so its standard errors and the "
+                "risk of many spalls are too small.",
+                ratio=dispersion,
+            )
         )
     listed = np.arange(int(min(model.counts.max(), _LARGEST_TABLED_COUNT)) + 1)
     predicted = [float((weights @ poisson.pmf(count, terms.means)).sum()) for count in listed[:-1]]
@@ -248,3 +270,9 @@ def _memberships(candidate: _Candidate, counts: Counts, share: float, warnings: 
         "spans_keep_type": keep_type,
         "frequencies": pd.DataFrame(frequencies),
     }
+
+
+def _term_name(term: str, component: str) -> str:
+    return msg(
+        "{term} ({component})", term=coded(term) if term == "intercept" else term, component=coded(component)
+    )

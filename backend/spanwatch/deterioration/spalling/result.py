@@ -11,6 +11,7 @@ from spanwatch.deterioration.design import Design, as_labels
 from spanwatch.deterioration.results import Fit, records
 from spanwatch.deterioration.spalling.risk import SpallingProcess
 from spanwatch.errors import InputError
+from spanwatch.messages.message import coded, msg
 from spanwatch.readers.headers import find_role
 from spanwatch.readers.numbers import locate, parse_numbers
 
@@ -22,7 +23,7 @@ class SpallingFit(Fit):
     """Over z years from age t the mean count is exp(x . b1) z, or exp(x . b2) ((t + z)^alpha - t^alpha)."""
 
     model: ClassVar[str] = "spalling"
-    title: ClassVar[str] = "Spalling counts"
+    title: ClassVar[str] = msg("Spalling counts")
 
     form: str
     """`steady`, `ageing` or `mixed`."""
@@ -65,7 +66,7 @@ class SpallingFit(Fit):
         `assets` has the covariates, and may have `asset` and `age_years` (0 if absent).
         """
         if not 0 <= years < np.inf:
-            raise InputError(f"The years ahead must be zero or more, not {years}.")
+            raise InputError("The years ahead must be zero or more, not {value}.", value=years)
         table, process = self._spans(assets)
         risk = process.risk(self.policy["events"], years)
         return table.assign(expected_count=process.expected_count(years), risk=risk)
@@ -109,22 +110,28 @@ class SpallingFit(Fit):
         }
 
     def facts(self) -> dict[str, Any]:
-        facts = super().facts() | {"Form": self.form}
+        facts = super().facts() | {msg("Form"): coded(self.form)}
         if self.alpha is not None:
-            facts["Alpha"] = _with_error(self.alpha, self.alpha_std_error)
+            facts[msg("Alpha")] = _with_error(self.alpha, self.alpha_std_error)
         if self.form == "mixed":
-            facts["Steady share"] = _with_error(self.steady_share, self.steady_share_std_error)
+            facts[msg("Steady share")] = _with_error(self.steady_share, self.steady_share_std_error)
         policy = self.policy
         return facts | {
-            "Risk limit": f"P({policy['events']} or more) at most {policy['risk_limit']:g}",
-            "Costs": f"{policy['inspection_cost']:g} an inspection, {policy['repair_cost']:g} a spall",
+            msg("Risk limit"): msg(
+                "P({events} or more) at most {limit:g}", events=policy["events"], limit=policy["risk_limit"]
+            ),
+            msg("Costs"): msg(
+                "{inspection:g} an inspection, {spall:g} a spall",
+                inspection=policy["inspection_cost"],
+                spall=policy["repair_cost"],
+            ),
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
         return super().tables() | {
-            "Forms compared": self.comparison,
-            "Longest interval by age, at the mean covariates": self.intervals_by_age(),
-            "Spans, shortest interval first": self.inspection_intervals().sort_values("interval_years"),
+            msg("Forms compared"): self.comparison,
+            msg("Longest interval by age, at the mean covariates"): self.intervals_by_age(),
+            msg("Spans, shortest interval first"): self.inspection_intervals().sort_values("interval_years"),
         }
 
     def _usual_ages(self) -> np.ndarray:
@@ -155,9 +162,11 @@ def check_policy(
     events: float, risk_limit: float, inspection_cost: float, repair_cost: float
 ) -> dict[str, Any]:
     if not (1 <= events < np.inf and events == int(events)):
-        raise InputError(f"The number of events must be a whole number from 1, not {events}.")
+        raise InputError("The number of events must be a whole number from 1, not {value}.", value=events)
     if not 0 < risk_limit < 1:
-        raise InputError(f"The risk limit is a probability between 0 and 1, such as 0.05, not {risk_limit}.")
+        raise InputError(
+            "The risk limit is a probability between 0 and 1, such as 0.05, not {value}.", value=risk_limit
+        )
     if not (0 <= inspection_cost < np.inf and 0 <= repair_cost < np.inf):
         raise InputError("Costs must be zero or more.")
     costs = {"inspection_cost": inspection_cost, "repair_cost": repair_cost}
@@ -170,9 +179,17 @@ def _ages(table: pd.DataFrame) -> np.ndarray:
         return np.zeros(len(table))
     ages = parse_numbers(table[header], where).to_numpy(dtype=float)
     if (bad := ~(ages >= 0)).any():
-        raise InputError(f"{locate(where, table.index[bad.argmax()])}: {header} is empty or negative.")
+        raise InputError(
+            "{place}: {column} is empty or negative.",
+            place=locate(where, table.index[bad.argmax()]),
+            column=header,
+        )
     return ages
 
 
 def _with_error(value: float, error: float | None) -> str:
-    return f"{value:.3f} ± {error:.3f}" if error is not None else f"{value:.3f} (not determined)"
+    return (
+        f"{value:.3f} ± {error:.3f}"
+        if error is not None
+        else msg("{value:.3f} (not determined)", value=value)
+    )

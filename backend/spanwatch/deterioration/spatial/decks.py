@@ -73,7 +73,9 @@ def build_decks(spans: Sequence[Span], step_years: float) -> Decks:
     )
     if cells > MAX_CELLS:
         raise InputError(
-            f"Panels times steps come to {cells:,.0f}; the limit is {MAX_CELLS:,}. Raise --step-years."
+            "Panels times steps come to {count:,.0f}; the limit is {most:,}. Raise --step-years.",
+            count=cells,
+            most=MAX_CELLS,
         )
     layouts: dict[bytes, int] = {}
     neighbours: list[np.ndarray] = []
@@ -91,7 +93,9 @@ def build_decks(spans: Sequence[Span], step_years: float) -> Decks:
     sizes = np.array([len(table) for table in neighbours])
     if len(sizes) * sizes.max() ** 2 > MAX_CELLS:
         raise InputError(
-            f"{len(sizes)} different layouts of up to {sizes.max()} panels are too many for one fit."
+            "{count} different layouts of up to {panels} panels are too many for one fit.",
+            count=len(sizes),
+            panels=sizes.max(),
         )
     padded = np.tile(np.arange(sizes.max(), dtype=np.uint16)[:, None], (len(sizes), 1, 4))
     for layout, table in enumerate(neighbours):

@@ -28,13 +28,14 @@ from spanwatch.deterioration.spatial.result import SpatialFit, check_forecast_ye
 from spanwatch.deterioration.spatial.sampler import sample_spatial
 from spanwatch.deterioration.spatial.waic import Waic, waic
 from spanwatch.errors import InputError
+from spanwatch.messages.message import coded, joined, msg
 
 _FEWEST_INTERVALS = 30
 _MAX_COMPARISON_R_HAT = 1.1
 _WHY_UNINFORMED = {
-    "alpha": "too few panels lie beside a neighbour in that state",
-    "rho_c": "it shows only where there is contagion, both along and across",
-    "rho": "smoothing shows only where the rates differ within a span",
+    "alpha": msg("too few panels lie beside a neighbour in that state"),
+    "rho_c": msg("it shows only where there is contagion, both along and across"),
+    "rho": msg("smoothing shows only where the rates differ within a span"),
 }
 
 
@@ -60,21 +61,24 @@ def fit_spatial(
     more briefly, for their WAIC. Rates are held for steps of about `step_years`.
     """
     if variant not in VARIANTS:
-        raise InputError(f"The variant must be one of {', '.join(VARIANTS)}, not {variant!r}.")
+        raise InputError(
+            "The variant must be one of {choices}, not {value!r}.", choices=", ".join(VARIANTS), value=variant
+        )
     if not 0.01 <= step_years <= 100:
-        raise InputError(f"The step must be from 0.01 to 100 years, not {step_years}.")
+        raise InputError("The step must be from 0.01 to 100 years, not {value}.", value=step_years)
     check_forecast_years(forecast_years)
     panels = read_panels(data, covariates, categorical, step_years)
     sample, design, warnings = panels.sample, panels.sample.design, panels.warnings
     decks = build_decks(panels.spans, step_years)
     if not decks.without_skips().counted.any():
         raise InputError(
-            f"{sample.inspections.source}: no panel is rated at two successive visits to its span."
+            "{file}: no panel is rated at two successive visits to its span.", file=sample.inspections.source
         )
     if not decks.adjoins.any():
         raise InputError(
-            f"{sample.inspections.source}: no two panels are neighbours. Rows and columns must count panels "
-            "in steps of 1 within each span."
+            "{file}: no two panels are neighbours. Rows and columns must count panels in steps of 1 within "
+            "each span.",
+            file=sample.inspections.source,
         )
     prior, start = normal_prior(design, priors), starting_point(sample, design)
     plan = Chains(chains, draws, warmup, seed)
@@ -96,11 +100,21 @@ def fit_spatial(
             pooled, effects = np.concatenate(points), model.effects
             sampled = sampled_fields(named, plan, divergences, warnings)
         elif not diagnose(named)["r_hat"].max() <= _MAX_COMPARISON_R_HAT:
-            warnings.append(f"The variant {name!r} has not converged, so its WAIC is rough. Raise --draws.")
+            warnings.append(
+                msg(
+                    "The variant {code!r} has not converged, so its WAIC is rough. Raise --draws.",
+                    code=coded(name),
+                )
+            )
 
     if compare and len(scores[variant].terms) < _FEWEST_INTERVALS:
-        warnings.append(f"WAIC rests on only {len(scores[variant].terms)} intervals of spans, and is rough.")
-    progress("Forecasting", marks[-2])
+        warnings.append(
+            msg(
+                "WAIC rests on only {count} intervals of spans, and is rough.",
+                count=len(scores[variant].terms),
+            )
+        )
+    progress(msg("Forecasting"), marks[-2])
     fit = SpatialFit(
         **coefficient_fields(sample, prior, pooled[:, : design.size], warnings),
         variant=variant,
@@ -115,7 +129,7 @@ def fit_spatial(
         **sampled,
     )
     fit.forecast = fit.predict(years=forecast_years)
-    progress("Done", 1.0)
+    progress(msg("Done"), 1.0)
     return fit
 
 
@@ -126,8 +140,11 @@ def _effects(names: list[str], draws: np.ndarray, warnings: list[str]) -> dict[s
     kinds = vague.map(lambda name: name if name == "rho_c" else name.partition("_")[0])
     for kind, listed in vague.groupby(kinds, sort=False):
         warnings.append(
-            f"The data says little about {' and '.join(listed)}, so that is mostly the prior: "
-            f"{_WHY_UNINFORMED[str(kind)]}."
+            msg(
+                "The data says little about {codes}, so that is mostly the prior: {why}.",
+                codes=joined(" and ", listed),
+                why=_WHY_UNINFORMED[str(kind)],
+            )
         )
     alphas = draws[:, [k for k, name in enumerate(names) if name.startswith("alpha")]]
     found = bool((interval(alphas, 1 - 0.05 / alphas.shape[1])["low"] > 0).any()) if alphas.size else None

@@ -10,6 +10,7 @@ from spanwatch.deterioration.design import as_labels
 from spanwatch.deterioration.sample import InspectionData, Sample, prepare_sample
 from spanwatch.deterioration.spatial.decks import MAX_PANELS, Span
 from spanwatch.errors import InputError
+from spanwatch.messages.message import coded, msg
 from spanwatch.readers import read_inspections
 from spanwatch.readers.numbers import locate, parse_numbers
 
@@ -35,12 +36,13 @@ def read_panels(
     source, history = inspections.source, inspections.history
     if history is None or not {"row", "column"} <= set(history):
         raise InputError(
-            f"{source}: the spatial model needs a history with one row for each panel and inspection: span, "
-            "row, column, date, state. Name your headers with --columns row=YOURS,column=YOURS."
+            "{file}: the spatial model needs a history with one row for each panel and inspection: span, "
+            "row, column, date, state. Name your headers with --columns row=YOURS,column=YOURS.",
+            file=source,
         )
     sample = prepare_sample(inspections, covariates, categorical=categorical)
     if not (sample.to_state > sample.from_state).any():
-        raise InputError(f"{source}: no panel ever changes state, so no rate can be estimated.")
+        raise InputError("{file}: no panel ever changes state, so no rate can be estimated.", file=source)
     # A panel inspected once has a pair from its opening, which the history does not list.
     starts = sample.frame.assign(year=sample.frame["from_year"], state=sample.from_state, continues=True)
     ratings = pd.concat([history.assign(continues=False), starts])
@@ -65,10 +67,15 @@ def read_panels(
     warnings = list(sample.warnings)
     if brief := int((sample.years <= _SAME_VISIT_STEPS * step_years).sum()):
         warnings.append(
-            f"{brief} panels were rated twice within a quarter of a step; the later rating stands."
+            msg(
+                "{count} panels were rated twice within a quarter of a step; the later rating stands.",
+                count=brief,
+            )
         )
     if sample.design.columns and history[sample.design.columns].isna().any(axis=None):
-        warnings.append("Where a panel lacks a covariate, its neighbours are smoothed with the mean instead.")
+        warnings.append(
+            msg("Where a panel lacks a covariate, its neighbours are smoothed with the mean instead.")
+        )
     return Panels(sample, spans, x, pd.concat(latest, ignore_index=True), warnings)
 
 
@@ -79,14 +86,14 @@ def _span_names(ratings: pd.DataFrame, inspected: int, source: str) -> pd.Series
         return assets
     names = as_labels(ratings["span"])
     if (missing := names.isna().to_numpy()).any():
-        raise InputError(f"{locate(source, ratings.index[missing.argmax()])}: the span is empty.")
+        raise InputError("{place}: the span is empty.", place=locate(source, ratings.index[missing.argmax()]))
     places = ratings.iloc[:inspected].drop_duplicates(["asset", *_PLACE])
     if not places.duplicated(_PLACE).any():
         return names
     if places.duplicated(["asset", "span"]).any():
         return pd.Series(assets.to_numpy() + "/" + names.to_numpy())
     row = places.index[places.duplicated(_PLACE).to_numpy().argmax()]
-    raise InputError(f"{locate(source, row)}: another asset has the same span, row and column.")
+    raise InputError("{place}: another asset has the same span, row and column.", place=locate(source, row))
 
 
 def _positions(column: pd.Series, source: str) -> np.ndarray:
@@ -96,14 +103,24 @@ def _positions(column: pd.Series, source: str) -> np.ndarray:
     numbers = parse_numbers(column, source).to_numpy(dtype=float)
     if (bad := ~((numbers % 1 == 0) & (np.abs(numbers) < 1e9))).any():
         place = locate(source, column.index[bad.argmax()])
-        raise InputError(f"{place}: {column.name} must be a whole number that counts panels, or a letter.")
+        raise InputError(
+            "{place}: {code} must be a whole number that counts panels, or a letter.",
+            place=place,
+            code=coded(column.name),
+        )
     return numbers.astype(np.int64)
 
 
 def _span(name: str, rows: pd.DataFrame, step_years: float, source: str) -> Span:
     positions, panel = np.unique(rows[["row", "column"]].to_numpy(), axis=0, return_inverse=True)
     if len(positions) > MAX_PANELS:
-        raise InputError(f"{source}: span {name} has {len(positions)} panels; the limit is {MAX_PANELS}.")
+        raise InputError(
+            "{file}: span {span} has {count} panels; the limit is {most}.",
+            file=source,
+            span=name,
+            count=len(positions),
+            most=MAX_PANELS,
+        )
     # A crew may take some days over one span.
     years = rows["year"].to_numpy(dtype=float)
     visit = np.cumsum(np.diff(years, prepend=years[0]) > _SAME_VISIT_STEPS * step_years)
@@ -114,6 +131,10 @@ def _span(name: str, rows: pd.DataFrame, step_years: float, source: str) -> Span
         grids[column][where] = rows[column].to_numpy()
     earliest, newest = (pd.Series(years).groupby(visit).agg(end).to_numpy() for end in ("min", "max"))
     if (newest - earliest > step_years / 2).any():
-        raise InputError(f"{source}: span {name} is inspected more often than the step; lower --step-years.")
+        raise InputError(
+            "{file}: span {span} is inspected more often than the step; lower --step-years.",
+            file=source,
+            span=name,
+        )
     visits = np.bincount(visit, years) / np.bincount(visit)
     return Span(positions, visits, grids["state"], grids["design_row"], grids["continues"])

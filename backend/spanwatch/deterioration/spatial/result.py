@@ -13,6 +13,7 @@ from spanwatch.deterioration.spatial import kernels
 from spanwatch.deterioration.spatial.decks import Span, build_decks
 from spanwatch.deterioration.spatial.model import SpatialModel
 from spanwatch.errors import InputError
+from spanwatch.messages.message import coded, msg
 
 MAX_FORECAST_YEARS = 200
 _SIMULATIONS = 1000
@@ -23,7 +24,7 @@ class SpatialFit(SampledFit):
     """Rates exp(x . beta + u), u adding alpha for each worse neighbour, then smoothed over the span."""
 
     model: ClassVar[str] = "spatial"
-    title: ClassVar[str] = "Spatial deterioration of panels"
+    title: ClassVar[str] = msg("Spatial deterioration of panels")
 
     variant: str
     """`neither`, `contagion`, `smoothing` or `both`."""
@@ -120,29 +121,35 @@ class SpatialFit(SampledFit):
         }
 
     def facts(self) -> dict[str, Any]:
-        found = {True: "found", False: "not found", None: "not modelled"}[self.contagion_found]
+        found = {True: msg("found"), False: msg("not found"), None: msg("not modelled")}[self.contagion_found]
         return super().facts() | {
-            "Spans": self.panels["span"].nunique(),
-            "Variant": self.variant,
-            "Contagion": found,
-            "WAIC (hidden states summed out)": f"{self.waic:.1f}",
+            msg("Spans"): self.panels["span"].nunique(),
+            msg("Variant"): coded(self.variant),
+            msg("Contagion"): found,
+            msg("WAIC (hidden states summed out)"): f"{self.waic:.1f}",
         }
 
     def tables(self) -> dict[str, pd.DataFrame]:
         tables = super().tables()
         own = {
-            "Contagion (log scale) and smoothing, with 95 % intervals": self.effects,
-            "Variants by WAIC (less is better)": self.variants,
-            f"Spans {self.forecast_years:g} years after their last inspection": self.span_outlook(),
+            msg("Contagion (log scale) and smoothing, with 95 % intervals"): self.effects,
+            msg("Variants by WAIC (less is better)"): self.variants,
+            msg(
+                "Spans {years:g} years after their last inspection", years=self.forecast_years
+            ): self.span_outlook(),
         }
         return (
-            {"Coefficients": tables.pop("Coefficients")} | {k: v for k, v in own.items() if len(v)} | tables
+            {msg("Coefficients"): tables.pop("Coefficients")}
+            | {k: v for k, v in own.items() if len(v)}
+            | tables
         )
 
 
 def check_forecast_years(years: float) -> None:
     if not 0 <= years <= MAX_FORECAST_YEARS:
-        raise InputError(f"The years ahead must be from 0 to {MAX_FORECAST_YEARS}, not {years}.")
+        raise InputError(
+            "The years ahead must be from 0 to {most}, not {value}.", most=MAX_FORECAST_YEARS, value=years
+        )
 
 
 def effect_table(names: list[str], draws: np.ndarray, prior_sds: np.ndarray) -> pd.DataFrame:

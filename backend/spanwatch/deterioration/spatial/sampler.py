@@ -26,6 +26,7 @@ from spanwatch.deterioration.priors import NormalPrior
 from spanwatch.deterioration.progress import Progress
 from spanwatch.deterioration.spatial import kernels
 from spanwatch.deterioration.spatial.model import SpatialModel
+from spanwatch.messages.message import msg
 
 _TARGET_ACCEPT = 0.8
 _TRAVEL = (1.2, 2.6)
@@ -50,7 +51,8 @@ def sample_spatial(
         try:
             while wait(runs, timeout=POLL_S).not_done:
                 progress(
-                    "Sampling", sum(chain.done for chain in chains) / plan.chains / (plan.warmup + plan.draws)
+                    msg("Sampling"),
+                    sum(chain.done for chain in chains) / plan.chains / (plan.warmup + plan.draws),
                 )
         finally:
             stop.set()

@@ -12,6 +12,7 @@ from spanwatch.deterioration.posterior import thinned
 from spanwatch.deterioration.progress import Progress
 from spanwatch.deterioration.spatial import kernels
 from spanwatch.deterioration.spatial.model import SpatialModel
+from spanwatch.messages.message import msg
 
 _GUIDED_PATHS = 400
 _POSTERIOR_PATHS = 12
@@ -48,7 +49,7 @@ def interval_log_likelihoods(
     repeats = _GUIDED_PATHS if hidden and model.spreads else 1
     weights = []
     for number in range(repeats):
-        progress("WAIC", 0.5 * number / repeats)
+        progress(msg("WAIC"), 0.5 * number / repeats)
         weights.append(kernels.guided_paths(decks, states, centre, random))
     at_centre = logsumexp(weights, axis=0) - np.log(repeats)
     variance = float(np.exp(weights - at_centre).var(axis=0).sum() / repeats)
@@ -60,7 +61,7 @@ def interval_log_likelihoods(
         paths.append((states.copy(), kernels.complete_terms(decks, states, centre, False)[0]))
     log_p = np.empty((len(draws), len(at_centre)))
     for number, draw in enumerate(draws):
-        progress("WAIC", 0.5 + 0.5 * number / len(draws))
+        progress(msg("WAIC"), 0.5 + 0.5 * number / len(draws))
         field = model.field(draw)
         ratios = [kernels.complete_terms(decks, path, field, False)[0] - own for path, own in paths]
         log_p[number] = at_centre + np.logaddexp.reduce(ratios) - np.log(len(paths))

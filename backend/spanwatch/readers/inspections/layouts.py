@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 from spanwatch.readers import headers
 from spanwatch.readers.dates import parse_years, year_in
 from spanwatch.readers.inspections.ratings import ROMAN
@@ -85,9 +86,11 @@ def _history(table: RawTable, roles: dict[str, str]) -> Rows:
     yearly = {} if marks or ("state" in roles and "date" in roles) else _year_columns(table)
     if not marks and not yearly and "state" not in roles:
         raise InputError(
-            f"{table.name}: no ratings found. Expected the columns asset, date, state; or from_state, "
-            "to_state, interval_years; or one column a year. "
-            f"The columns are: {headers.list_headers(table.frame)}. Name yours with --columns state=YOURS."
+            "{file}: no ratings found. Expected the columns asset, date, state; or from_state, to_state, "
+            "interval_years; or one column a year. The columns are: {names}. Name yours with --columns "
+            "state=YOURS.",
+            file=table.name,
+            names=headers.list_headers(table.frame),
         )
     if "built" not in roles:
         require_roles(table, roles, ["asset"] if not _has_unnamed_ids(table) else [])
@@ -152,7 +155,9 @@ def _part_namesakes(table: RawTable, roles: Mapping[str, str], ours: dict[str, p
                 lambda year: " (built ?)" if np.isnan(year) else f" (built {int(year)})"
             )
             ours["asset"] = ours["asset"].mask(shared, ours["asset"] + suffix.astype(object))
-            table.notes.append(f"{table.name}: assets that share a name are told apart by their build year.")
+            table.notes.append(
+                msg("{file}: assets that share a name are told apart by their build year.", file=table.name)
+            )
 
 
 def _inspection_years(table: RawTable, roles: dict[str, str]) -> pd.Series | float:
@@ -163,7 +168,9 @@ def _inspection_years(table: RawTable, roles: dict[str, str]) -> pd.Series | flo
     if year is None:
         require_roles(table, roles, ["date"])
         return np.nan
-    table.notes.append(f"{table.name} has no date column; its name gives the year {int(year)}.")
+    table.notes.append(
+        msg("{file} has no date column; its name gives the year {year}.", file=table.name, year=int(year))
+    )
     return year
 
 
@@ -179,7 +186,7 @@ def _is_marked(table: RawTable, column: pd.Series) -> pd.Series:
     codes, texts = distinct_texts(column)
     for index, text in enumerate(texts):
         if not is_missing(text) and text.casefold() not in _MARKS | _NO_MARKS:
-            raise cell_error(column, codes == index, table.name, "is not a mark such as ○ or x")
+            raise cell_error(column, codes == index, table.name, msg("is not a mark such as ○ or x"))
     return pd.Series(np.array([text.casefold() in _MARKS for text in texts])[codes], index=column.index)
 
 
@@ -199,7 +206,12 @@ def _marked_grades(table: RawTable, grades: Mapping[str, str]) -> pd.Series:
     marked = np.column_stack([_is_marked(table, table.frame[header]) for header in grades])
     if (several := marked.sum(axis=1) > 1).any():
         row = table.frame.index[np.argmax(several)]
-        raise InputError(f"{table.name}, row {row}: more than one of {', '.join(grades)} is marked.")
+        raise InputError(
+            "{file}, row {number}: more than one of {columns} is marked.",
+            file=table.name,
+            number=row,
+            columns=", ".join(grades),
+        )
     chosen = np.array(list(grades.values()), dtype=object)[marked.argmax(axis=1)]
     return pd.Series(np.where(marked.any(axis=1), chosen, ""), index=table.frame.index, dtype=object)
 
@@ -217,6 +229,9 @@ def _year_columns(table: RawTable) -> dict[str, float]:
     if len(chosen) > 1:
         one, other = (next(iter(families[word])) for word in chosen[:2])
         raise InputError(
-            f"{table.name}: the ratings could be in columns like {one!r} or {other!r}. Remove the others."
+            "{file}: the ratings could be in columns like {one!r} or {other!r}. Remove the others.",
+            file=table.name,
+            one=one,
+            other=other,
         )
     return families[chosen[0]] if chosen else {}

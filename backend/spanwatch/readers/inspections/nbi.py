@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 from spanwatch.readers import headers
 from spanwatch.readers.inspections.layouts import NBI, Rows
 from spanwatch.readers.raw_table import RawTable
@@ -42,16 +43,22 @@ def is_nbi(table: RawTable) -> bool:
 
 def arrange_nbi(table: RawTable, component: str | None, given: Mapping[str, str]) -> Rows:
     if component is None:
-        table.notes.append("Read the deck ratings; --component picks another part of the bridge.")
+        table.notes.append(msg("Read the deck ratings; --component picks another part of the bridge."))
     component = (component or "deck").casefold()
     if component not in COMPONENT_ITEMS:
-        raise InputError(f"--component {component!r} is not one of {', '.join(COMPONENT_ITEMS)}.")
+        raise InputError(
+            "--component {name!r} is not one of {components}.",
+            name=component,
+            components=", ".join(COMPONENT_ITEMS),
+        )
     by_item = {
         m[1]: header for header in table.frame if (m := re.search(r"[_ ](\d{3}[A-E]?)$", header.upper()))
     }
     roles = {"asset": "008", "date": "090", "state": COMPONENT_ITEMS[component]}
     if absent := [item for item in roles.values() if item not in by_item]:
-        raise InputError(f"{table.name}: this National Bridge Inventory file lacks item {absent[0]}.")
+        raise InputError(
+            "{file}: this National Bridge Inventory file lacks item {item}.", file=table.name, item=absent[0]
+        )
     items = roles | _NUMBER_ITEMS | _CODE_ITEMS | {"name": "007", "us_state": "001"}
     columns = {role: by_item[item] for role, item in items.items() if item in by_item}
     extra = {role: headers.find_column(table.frame, name, table.name) for role, name in given.items()}
@@ -74,12 +81,12 @@ def arrange_nbi(table: RawTable, component: str | None, given: Mapping[str, str]
     if "005A" in by_item:
         # The other record types describe the roads that pass under a bridge.
         under = _codes(cells[by_item["005A"]]) != "1"
-        dropped["not the bridge's own record"] = list(frame.index[under])
+        dropped[msg("not the bridge's own record")] = list(frame.index[under])
         frame = frame[~under]
     newest_first = frame.sort_values("year", ascending=False, kind="stable")
     twice = newest_first.duplicated([name for name in ("us_state", "asset") if name in frame])
     twice = twice.reindex(frame.index) & frame["asset"].notna()
-    dropped["asset listed twice in one file"] = list(frame.index[twice])
+    dropped[msg("asset listed twice in one file")] = list(frame.index[twice])
     return Rows(table.name, NBI, frame[~twice], columns, table.notes, dropped)
 
 

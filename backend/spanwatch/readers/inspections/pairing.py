@@ -3,9 +3,11 @@
 import numpy as np
 import pandas as pd
 
+from spanwatch.messages.message import msg
+
 PAIR_COLUMNS = ["asset", "from_state", "to_state", "interval_years"]
-IMPROVED = "improved (repair or misrating)"
-RENEWED = "repaired or rebuilt in between"
+IMPROVED = msg("improved (repair or misrating)")
+RENEWED = msg("repaired or rebuilt in between")
 REPAIR_REASONS = (IMPROVED, RENEWED)
 _RENEWED_FLAG = "_renewed"
 Dropped = dict[str, list[object]]
@@ -23,9 +25,9 @@ def drop(
 
 def usable_pairs(pairs: pd.DataFrame, dropped: Dropped) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The pairs to fit, and those whose outcome a repair has hidden."""
-    pairs = drop(pairs, pairs["from_state"].isna(), "no first rating", dropped)
-    pairs = drop(pairs, pairs["interval_years"].isna(), "no interval", dropped)
-    pairs = drop(pairs, pairs["interval_years"] <= 0, "interval not positive", dropped)
+    pairs = drop(pairs, pairs["from_state"].isna(), msg("no first rating"), dropped)
+    pairs = drop(pairs, pairs["interval_years"].isna(), msg("no interval"), dropped)
+    pairs = drop(pairs, pairs["interval_years"] <= 0, msg("interval not positive"), dropped)
     improved = (pairs["to_state"] < pairs["from_state"]).to_numpy()
     renewed = pairs.reindex(columns=[_RENEWED_FLAG])[_RENEWED_FLAG].eq(True).to_numpy() & ~improved
     drop(pairs, renewed, RENEWED, dropped)
@@ -38,15 +40,15 @@ def usable_pairs(pairs: pd.DataFrame, dropped: Dropped) -> tuple[pd.DataFrame, p
 
 def clean_history(history: pd.DataFrame, dropped: Dropped) -> pd.DataFrame:
     """Rated, dated inspections, one for each member and date, in time order within each member."""
-    history = drop(history, history["asset"].isna(), "no asset id", dropped)
-    history = drop(history, history["state"].isna(), "no rating", dropped)
-    history = drop(history, history["year"].isna(), "no date", dropped)
+    history = drop(history, history["asset"].isna(), msg("no asset id"), dropped)
+    history = drop(history, history["state"].isna(), msg("no rating"), dropped)
+    history = drop(history, history["year"].isna(), msg("no date"), dropped)
     order = np.lexsort((-history["state"].to_numpy(), history["year"].to_numpy(), _members(history)))
     history = history.iloc[order].astype({"state": "int64"})
     same_day = _follows_same_member(history) & (history["year"].diff() == 0).to_numpy()
     same_state = (history["state"].diff() == 0).to_numpy()
-    drop(history, same_day & same_state, "same inspection repeated", dropped)
-    drop(history, same_day & ~same_state, "same date with a worse rating kept", dropped)
+    drop(history, same_day & same_state, msg("same inspection repeated"), dropped)
+    drop(history, same_day & ~same_state, msg("same date with a worse rating kept"), dropped)
     history = history[~same_day]
     if "built" in history and "age" not in history:
         history = history.assign(age=np.floor(history["year"]) - np.floor(history["built"]))
@@ -66,13 +68,13 @@ def pairs_from_history(history: pd.DataFrame, dropped: Dropped, from_opening: bo
 
     once = history[~follows & ~np.append(follows[1:], False)[: len(history)]]
     if not from_opening or "built" not in history:
-        drop(once, np.ones(len(once)), "inspected only once", dropped)
+        drop(once, np.ones(len(once)), msg("inspected only once"), dropped)
         return pairs
     repaired = _years(once, "repaired")
     once = drop(
-        once, repaired == once["year"].to_numpy(), "repaired in the year of its only inspection", dropped
+        once, repaired == once["year"].to_numpy(), msg("repaired in the year of its only inspection"), dropped
     )
-    once = drop(once, np.isnan(_last_new_year(once)), "inspected only once, build year unknown", dropped)
+    once = drop(once, np.isnan(_last_new_year(once)), msg("inspected only once, build year unknown"), dropped)
     from_new = _join(once, once, np.ones(len(once)), _last_new_year(once))
     if "age" in from_new:
         # The age at the pair's start, as in other pairs; the age at its end would give the interval away.

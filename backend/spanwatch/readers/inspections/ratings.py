@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
 from spanwatch.readers.decoding import clean_cell
 from spanwatch.readers.grading import LEAKAGE_CUTS_PERCENT, PANEL_GRADES
 from spanwatch.readers.numbers import cell_error, distinct_texts, is_missing, parse_numbers
@@ -16,7 +17,7 @@ MAX_STATES = 20
 ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X")
 FREE_LIME = "free-lime"
 _JAPANESE_GRADES = {"健全": "I", "予防保全段階": "II", "早期措置段階": "III", "緊急措置段階": "IV"}
-_HOW_TO_LIST = 'list the ratings best first, as in --states "A,B,C,D"'
+_HOW_TO_LIST = msg('list the ratings best first, as in --states "A,B,C,D"')
 
 
 @dataclass(frozen=True)
@@ -37,7 +38,10 @@ class Scale:
             if (state := self.state_of.get(_token(text))) is not None:
                 states[index] = state
             elif not _is_unrated(text):
-                cause = f"is not on the scale {', '.join(self.labels)}; correct it or add it to --states"
+                cause = msg(
+                    "is not on the scale {scale}; correct it or add it to --states",
+                    scale=", ".join(self.labels),
+                )
                 raise cell_error(ratings, codes == index, where, cause)
         return pd.Series(states[codes], index=ratings.index)
 
@@ -58,13 +62,20 @@ def parse_scale(spec: str) -> Scale:
         try:
             return _cut_scale(tuple(float(cut) for cut in spec[4:].split(",")))
         except ValueError:
-            raise InputError(f"--states {spec!r}: cuts are numbers that only rise or only fall.") from None
+            raise InputError(
+                "--states {scale!r}: cuts are numbers that only rise or only fall.", scale=spec
+            ) from None
     groups = [part.split() for part in spec.split(",")]
     tokens = [_token(rating) for group in groups for rating in group]
     if not all(groups) or not 2 <= len(groups) <= MAX_STATES:
-        raise InputError(f"--states {spec!r} must have 2 to {MAX_STATES} states: {_HOW_TO_LIST}.")
+        raise InputError(
+            "--states {scale!r} must have 2 to {most} states: {why}.",
+            scale=spec,
+            most=MAX_STATES,
+            why=_HOW_TO_LIST,
+        )
     if len(set(tokens)) < len(tokens):
-        raise InputError(f"--states {spec!r} names a rating twice.")
+        raise InputError("--states {scale!r} names a rating twice.", scale=spec)
     return _listed_scale(groups)
 
 
@@ -80,17 +91,21 @@ def infer_scale(columns: list[pd.Series], where: str) -> Scale:
             token = _token(text)
             state = ROMAN.index(token) + 1 if token in ROMAN else int(token) if token.isdecimal() else 0
             if not 1 <= state <= MAX_STATES:
-                cause = (
-                    f'is not a state 1, 2, ... or I to IV; {_HOW_TO_LIST}, or cut an index: "cut:80,60,40"'
+                cause = msg(
+                    'is not a state 1, 2, ... or I to IV; {why}, or cut an index: "cut:80,60,40"',
+                    why=_HOW_TO_LIST,
                 )
                 raise cell_error(column, codes == index, where, cause)
             roman |= token in ROMAN
             seen.setdefault(state, (column, codes == index))
     if not seen:
-        raise InputError(f"{where}: no row has a rating.")
+        raise InputError("{file}: no row has a rating.", file=where)
     for lower, upper in pairwise(sorted(seen)):
         if upper - lower > 3:
-            cause = f"lies far beyond the other ratings, which end at {lower}; correct it or give --states"
+            cause = msg(
+                "lies far beyond the other ratings, which end at {last}; correct it or give --states",
+                last=lower,
+            )
             raise cell_error(*seen[upper], where, cause)
     count = max(*seen, 4 if roman else 2)
     state_of = {str(state): state for state in range(1, count + 1)}

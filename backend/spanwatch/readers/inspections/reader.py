@@ -7,6 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from spanwatch.errors import InputError
+from spanwatch.messages.message import msg, msg_in
 from spanwatch.readers import grading, headers
 from spanwatch.readers.inspections import layouts, nbi, pairing, ratings
 from spanwatch.readers.raw_table import TableInput, name_rows, read_raw_table
@@ -116,7 +117,7 @@ def _distinct_files(files: TableInput | Sequence[TableInput]) -> list[TableInput
         raise InputError("No inspection file was given.")
     paths = [Path(file).resolve() for file in listed if isinstance(file, str | Path)]
     if twice := [path for path in paths if paths.count(path) > 1]:
-        raise InputError(f"{twice[0].name} is given twice, which would count its rows twice.")
+        raise InputError(f"{twice[0].name} is given twice, which would count its rows twice.")  # noqa: INT001
     return listed
 
 
@@ -125,7 +126,9 @@ def _read_one(file: TableInput, columns: Mapping[str, str], component: str | Non
     if nbi.is_nbi(table):
         return nbi.arrange_nbi(table, component, columns)
     if component:
-        table.notes.append(f"{table.name} is no National Bridge Inventory file, so --component does nothing.")
+        table.notes.append(
+            msg("{file} is no National Bridge Inventory file, so --component does nothing.", file=table.name)
+        )
     return layouts.arrange(table, columns)
 
 
@@ -143,7 +146,11 @@ def _combine(parts: list[layouts.Rows]) -> tuple[pd.DataFrame, pairing.Dropped]:
         for part in parts:
             if part.layout != first.layout and {part.layout, first.layout} & {layouts.PAIRS, layouts.NBI}:
                 raise InputError(
-                    f"{part.name} ({part.layout}) cannot be joined to {first.name} ({first.layout})."
+                    "{file} ({layout}) cannot be joined to {first} ({first_layout}).",
+                    file=part.name,
+                    layout=msg_in("layout_in_sentence", part.layout),
+                    first=first.name,
+                    first_layout=msg_in("layout_in_sentence", first.layout),
                 )
             prefix = f"{Path(part.name).name}, row "
             renamed = {
@@ -163,9 +170,9 @@ def _combine(parts: list[layouts.Rows]) -> tuple[pd.DataFrame, pairing.Dropped]:
 def _spans_from_panels(panels: pd.DataFrame, source: str, dropped: pairing.Dropped) -> pd.DataFrame:
     if "state" not in panels:
         raise InputError(
-            f"{source}: free-lime grading needs one row for each panel and inspection, not pairs."
+            "{file}: free-lime grading needs one row for each panel and inspection, not pairs.", file=source
         )
-    panels = pairing.drop(panels, panels["state"].isna(), "no rating", dropped)
+    panels = pairing.drop(panels, panels["state"].isna(), msg("no rating"), dropped)
     ranks = panels["state"].to_numpy()
     keys = [panels["asset"].to_numpy(), panels["year"].to_numpy()]
     flags = pd.DataFrame({"all": 1, "damaged": grading.is_damaged(ranks), "severe": grading.is_severe(ranks)})
@@ -181,6 +188,11 @@ def _refuse_reversed_scale(
     worsened = int((pairs["to_state"] > pairs["from_state"]).sum())
     if improved > max(worsened, 4):
         raise InputError(
-            f"{source}: {improved} pairs improve and only {worsened} worsen, so the highest rating may be "
-            f'the best. Say which: --states "{",".join(reversed(labels))}" or "{",".join(labels)}".'
+            "{file}: {improved} pairs improve and only {worsened} worsen, so the highest rating may be the "
+            'best. Say which: --states "{one}" or "{other}".',
+            file=source,
+            improved=improved,
+            worsened=worsened,
+            one=",".join(reversed(labels)),
+            other=",".join(labels),
         )

@@ -1,18 +1,18 @@
 """Accounts in the REST API."""
 
-from typing import Annotated, Literal
+from typing import Annotated
 
 from fastapi import APIRouter
 from pydantic import AfterValidator, Field
 
 from spanwatch.accounts import AccountError, Role, User
 from spanwatch.accounts.credentials import MAX_TOKEN_DAYS
+from spanwatch.errors import Refusal
+from spanwatch.messages.locale import LanguageOrNone, zone_names
 from spanwatch.web.guards import Admin, Viewer
 from spanwatch.web.limits import Blank, Name, RowId
-from spanwatch.web.locale import zone_names
 from spanwatch.web.models import Input, Moment, Output
 from spanwatch.web.paging import Page, Paging
-from spanwatch.web.refusals import Refusal
 from spanwatch.web.visit import Visit
 
 router = APIRouter(tags=["accounts"])
@@ -50,7 +50,7 @@ class AccountChange(Input):
 
 
 class Preferences(Input):
-    language: Literal["", "en", "ja"] = ""
+    language: LanguageOrNone = ""
     """Empty follows the browser."""
     zone: Zone = ""
     """An IANA time zone; empty follows the browser."""

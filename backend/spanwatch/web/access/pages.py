@@ -6,13 +6,13 @@ from fastapi import APIRouter, Form, Response
 
 from spanwatch.accounts import Role, User, passwords
 from spanwatch.accounts.credentials import SESSION_LIFE_S
+from spanwatch.errors import Refusal
+from spanwatch.messages.locale import DAY_S, Language, zone_names
 from spanwatch.web.access import api
 from spanwatch.web.guards import Admin, Anyone, Viewer
 from spanwatch.web.limits import Name, RowId
-from spanwatch.web.locale import DAY_S, Language, zone_names
 from spanwatch.web.paging import Paging
 from spanwatch.web.paths import local_path
-from spanwatch.web.refusals import Refusal
 from spanwatch.web.visit import LANGUAGE_COOKIE, SESSION_COOKIE, ZONE_COOKIE, Visit
 
 router = APIRouter()

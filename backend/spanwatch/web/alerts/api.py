@@ -5,13 +5,13 @@ from typing import Annotated, Literal
 from fastapi import APIRouter, Depends
 from pydantic import Field
 
+from spanwatch.errors import Refusal
+from spanwatch.messages.locale import DAY_S
 from spanwatch.web.alerts.queries import Alert, AlertFilter, HistoryEntry, Outcome, find_alert, find_alerts
 from spanwatch.web.guards import Engineer, Viewer
 from spanwatch.web.limits import MAX_ROW_ID, Blank, Name, Note, RowId
-from spanwatch.web.locale import DAY_S
 from spanwatch.web.models import Input, Moment
 from spanwatch.web.paging import MAX_LIMIT, Page, Paging
-from spanwatch.web.refusals import Refusal
 from spanwatch.web.visit import Visit
 
 router = APIRouter(prefix="/alerts", tags=["alerts"])

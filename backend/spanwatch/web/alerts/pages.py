@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from fastapi import APIRouter, Depends, Form, Response
 
+from spanwatch.monitoring.reasons import reason_text
 from spanwatch.store.tables import baselines
 from spanwatch.web import downloads
 from spanwatch.web.alerts import api
@@ -18,7 +19,6 @@ from spanwatch.web.alerts.queries import (
     find_alert,
     find_alerts,
 )
-from spanwatch.web.alerts.wording import past_reason_text
 from spanwatch.web.assets.queries import Asset
 from spanwatch.web.fleet.queries import find_node
 from spanwatch.web.guards import Engineer, Viewer
@@ -56,26 +56,26 @@ def alerts_page(visit: Viewer, wanted: Annotated[AlertFilter, Depends()], window
 
 @router.get("/export.xlsx")
 def export_alerts(visit: Viewer, wanted: Annotated[AlertFilter, Depends()]) -> Response:
-    name = visit.locale.name
+    t, name = visit.t, visit.locale.name
     columns: dict[str, Callable[[Alert], Any]] = {
-        "alerts.number": lambda alert: alert.id,
-        "field.id": lambda alert: alert.asset_id,
-        "field.name": lambda alert: alert.asset_name,
-        "field.bridge_id": lambda alert: alert.bridge_name or alert.bridge_id,
-        "field.route": lambda alert: alert.route_name or alert.route_id,
-        "field.kind": lambda alert: name("kind", alert.kind),
-        "field.severity": lambda alert: name("severity", alert.severity),
-        "quarantine.reason": lambda alert: alert.reason,
-        "alerts.measured": lambda alert: alert.measured_at,
-        "alerts.received": lambda alert: alert.received_at,
-        "alerts.acknowledged": lambda alert: alert.acknowledged_at,
-        "alert_state.cleared": lambda alert: alert.cleared_at,
-        "field.assignee": lambda alert: alert.assignee,
-        "field.outcome": lambda alert: alert.outcome and name("outcome", alert.outcome),
+        t("No."): lambda alert: alert.id,
+        name("field", "id"): lambda alert: alert.asset_id,
+        name("field", "name"): lambda alert: alert.asset_name,
+        name("field", "bridge_id"): lambda alert: alert.bridge_name or alert.bridge_id,
+        name("field", "route"): lambda alert: alert.route_name or alert.route_id,
+        name("field", "kind"): lambda alert: name("kind", alert.kind),
+        name("field", "severity"): lambda alert: name("severity", alert.severity),
+        t("Reason"): lambda alert: alert.reason,
+        t("Measured"): lambda alert: alert.measured_at,
+        t("Received"): lambda alert: alert.received_at,
+        t("Acknowledged"): lambda alert: alert.acknowledged_at,
+        name("alert_state", "cleared"): lambda alert: alert.cleared_at,
+        name("field", "assignee"): lambda alert: alert.assignee,
+        name("field", "outcome"): lambda alert: alert.outcome and name("outcome", alert.outcome),
     }
     alerts = downloads.whole(find_alerts(visit, wanted, downloads.EVERYTHING))
     rows = [[cell(alert) for cell in columns.values()] for alert in alerts]
-    return downloads.workbook(visit, "alerts", list(columns), rows)
+    return downloads.workbook(visit, "alerts", visit.t("Alerts"), list(columns), rows)
 
 
 @router.post("/bulk")
@@ -87,11 +87,13 @@ def act_on_selected(visit: Engineer, bulk: Annotated[BulkForm, Form()]) -> Respo
 @router.get("/{alert_id}")
 def alert_page(visit: Viewer, alert_id: RowId) -> Response:
     alert = find_alert(visit, alert_id)
-    history = [HistoryEntry.of(row) for row in visit.store.alerts.history(alert_id)]
+    history = visit.store.alerts.history(alert_id)
     return visit.page(
         "alerts/alert.html",
         alert=alert,
-        history=[(entry, _described(visit, entry), _reason(visit, entry)) for entry in history],
+        history=[
+            (HistoryEntry.of(entry), _described(visit, entry), _reason(visit, entry)) for entry in history
+        ],
         assignees=_choice_of_assignees(visit, alert.assignee),
         repairable=_awaits_repair(visit, alert),
         node=find_node(visit, alert.node_id) if alert.kind in _OF_THE_NODE else None,
@@ -156,19 +158,19 @@ def _awaits_repair(visit: Visit, alert: Alert) -> bool:
     return begun is None or not alert.cleared_at
 
 
-def _reason(visit: Visit, entry: HistoryEntry) -> str:
-    return past_reason_text(visit.locale, entry.detail) if entry.action in _WITH_A_REASON else ""
+def _reason(visit: Visit, entry: Any) -> str:
+    return reason_text(visit.locale, entry, entry.detail) if entry.action in _WITH_A_REASON else ""
 
 
-def _described(visit: Visit, entry: HistoryEntry) -> str:
+def _described(visit: Visit, entry: Any) -> str:
     """The action in words, with its detail where that is a name, an outcome or a time."""
     locale = visit.locale
     if entry.action in ("assigned", "outcome") and not entry.detail:
-        return locale.t(f"history.no_{entry.action}")
+        return locale.name("history", f"no_{entry.action}")
     if entry.action == "assigned":
-        return locale.t("history.assigned", name=entry.detail)
+        return locale.name("history", "assigned", name=entry.detail)
     if entry.action == "outcome":
-        return locale.t("history.outcome", outcome=locale.name("outcome", entry.detail))
+        return locale.name("history", "outcome", outcome=locale.name("outcome", entry.detail))
     if entry.action == "silenced":
-        return locale.t("history.silenced", until=locale.time(datetime.fromisoformat(entry.detail)))
+        return locale.name("history", "silenced", until=locale.time(datetime.fromisoformat(entry.detail)))
     return locale.name("history", entry.action)

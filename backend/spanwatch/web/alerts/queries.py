@@ -6,15 +6,15 @@ from typing import Annotated, Any, Literal, get_args
 import sqlalchemy as sa
 from fastapi import Query
 
+from spanwatch.errors import not_found
+from spanwatch.monitoring.reasons import reason_text
+from spanwatch.monitoring.scoring.episodes import REPAIRABLE_KINDS
 from spanwatch.store.alerts import DAMAGE_KINDS
-from spanwatch.store.scoring.episodes import REPAIRABLE_KINDS
 from spanwatch.store.tables import alerts, assets
-from spanwatch.web.alerts.wording import reason_text
 from spanwatch.web.limits import MAX_ROW_ID, Blank, Name
 from spanwatch.web.models import Moment, Output
 from spanwatch.web.paging import Page, Window
 from spanwatch.web.places import PLACE_COLUMNS, Placed, SearchText, place_conditions, with_place
-from spanwatch.web.refusals import not_found
 from spanwatch.web.visit import Visit
 
 Severity = Literal["notice", "warning", "critical"]

@@ -8,7 +8,6 @@ from fastapi import Response
 from pydantic_core import to_json
 
 from spanwatch.exports.tables import xlsx_bytes
-from spanwatch.web.analysis.phrases import Speaker
 from spanwatch.web.visit import Visit
 
 _XLSX = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
@@ -29,9 +28,9 @@ def json_document(document: Any) -> Response:
 
 def workbook(visit: Visit, name: str, tables: Mapping[str, pd.DataFrame], warnings: list[str]) -> Response:
     """English keeps the column names of the command line's exports, on which scripts may rely."""
-    say, notes = Speaker(visit), list(map(Speaker(visit), warnings))
+    say, notes = visit.locale, list(map(visit.locale, warnings))
     if visit.simulated:
-        notes.insert(0, f"{visit.t('simulated.label')} {visit.t('simulated.explanation')}")
+        notes.insert(0, f"{visit.t('Simulated data.')} {visit.t('Not measured on a real bridge.')}")
     sheets = {
         say(caption).translate(_NOT_IN_SHEET_NAMES)[:_LONGEST_SHEET_NAME]: (
             table if say.language == "en" else say.table(table)
@@ -39,5 +38,5 @@ def workbook(visit: Visit, name: str, tables: Mapping[str, pd.DataFrame], warnin
         for caption, table in tables.items()
     }
     if notes:
-        sheets[visit.t("analysis.notes")] = pd.DataFrame({visit.t("field.note"): notes})
+        sheets[visit.t("Notes")] = pd.DataFrame({visit.locale.name("field", "note"): notes})
     return attachment(xlsx_bytes(sheets), f"{name}-{visit.locale.today()}.xlsx", _XLSX)

@@ -9,7 +9,7 @@ from fastapi import Depends, Request
 from fastapi.exceptions import RequestValidationError
 from pydantic import BaseModel, ValidationError
 
-from spanwatch.web.refusals import Refusal
+from spanwatch.errors import Refusal
 
 Model = TypeVar("Model", bound=BaseModel)
 _GROUPED_NUMBER = re.compile(r"\d{1,3}(,\d{3})+(\.\d+)?")

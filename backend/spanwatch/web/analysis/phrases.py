@@ -5,20 +5,13 @@ from typing import TypeVar
 from pydantic import BaseModel
 
 from spanwatch.errors import InputError
-from spanwatch.phrases import Wording, say
+from spanwatch.messages.wording import Wording
 from spanwatch.store import NotFoundError
 from spanwatch.web.failures import refusal_detail
 from spanwatch.web.visit import Visit
 
-__all__ = ["Speaker", "in_words", "refusal_words", "say"]
-
 Result = TypeVar("Result")
 _SENTENCE_FIELDS = ("error", "stage", "notes", "warnings", "reason", "rows")
-
-
-class Speaker(Wording):
-    def __init__(self, visit: Visit) -> None:
-        super().__init__(visit.locale.language)
 
 
 def refusal_words(visit: Visit, error: InputError) -> str:
@@ -30,16 +23,16 @@ def refusal_words(visit: Visit, error: InputError) -> str:
 
 def in_words(visit: Visit, result: Result) -> Result:
     """An API answer with its errors, notes and warnings worded. Pages get the originals, and word them."""
-    return _worded(result, visit.locale.language, False) if visit.is_api else result
+    return _worded(result, visit.locale, False) if visit.is_api else result
 
 
-def _worded(value: Result, language: str, is_sentence: bool) -> Result:
+def _worded(value: Result, say: Wording, is_sentence: bool) -> Result:
     if isinstance(value, BaseModel):
         return value.model_copy(
-            update={name: _worded(field, language, name in _SENTENCE_FIELDS) for name, field in value}
+            update={name: _worded(field, say, name in _SENTENCE_FIELDS) for name, field in value}
         )
     if isinstance(value, list):
-        return [_worded(item, language, is_sentence) for item in value]  # type: ignore[return-value]
+        return [_worded(item, say, is_sentence) for item in value]  # type: ignore[return-value]
     if is_sentence and isinstance(value, str):
-        return say(value, language)  # type: ignore[return-value]
+        return say(value)  # type: ignore[return-value]
     return value

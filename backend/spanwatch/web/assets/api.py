@@ -4,13 +4,13 @@ from typing import Annotated
 
 from fastapi import APIRouter, Depends
 
+from spanwatch.errors import Refusal
 from spanwatch.store.tables import baselines, repairs
 from spanwatch.web.assets.queries import Asset, AssetFilter, find_asset, find_assets
 from spanwatch.web.guards import Engineer, Viewer
 from spanwatch.web.limits import Note
 from spanwatch.web.models import Input, Moment, Output
 from spanwatch.web.paging import Page, Paging
-from spanwatch.web.refusals import Refusal
 from spanwatch.web.visit import Visit
 
 router = APIRouter(prefix="/assets", tags=["assets"])

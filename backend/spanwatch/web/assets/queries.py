@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import sqlalchemy as sa
 from fastapi import Query
 
+from spanwatch.errors import not_found
 from spanwatch.store.tables import alerts, assets, nodes
 from spanwatch.web.alerts.queries import IS_DAMAGE, IS_OPEN, Severity, severity_name
 from spanwatch.web.assets.ratings import LatestRating, latest_ratings
@@ -14,7 +15,6 @@ from spanwatch.web.limits import Blank, Name
 from spanwatch.web.models import Moment, Output
 from spanwatch.web.paging import Page, Window, count_rows
 from spanwatch.web.places import PLACE_COLUMNS, Placed, SearchText, place_conditions, with_place
-from spanwatch.web.refusals import not_found
 from spanwatch.web.visit import Visit
 
 Kind = Literal["joint", "deck"]

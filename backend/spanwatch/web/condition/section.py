@@ -63,33 +63,36 @@ def _figure(visit: Visit, condition: Condition) -> charts.Figure | None:
     traces = _forecast_traces(visit, forecast) if forecast and forecast.probabilities else []
     if dated:
         marker = {"color": "#17212f", "size": 9, "symbol": "square"}
-        rated = charts.line(
-            visit.t("condition_of.rated"), [year for year, _ in dated], [state for _, state in dated]
-        )
+        rated = charts.line(visit.t("Ratings"), [year for year, _ in dated], [state for _, state in dated])
         traces.append(rated | {"mode": "markers", "marker": marker, "hovertemplate": "%{x:.1f}: %{y}"})
     if not traces:
         return None
     count = len((forecast or shown[0]).state_labels)
     states = charts.axis(
-        visit.t("analysis.state"), range=[count + 0.3, 1 - 0.18 * count], tickvals=list(range(1, count + 1))
+        visit.t("State"), range=[count + 0.3, 1 - 0.18 * count], tickvals=list(range(1, count + 1))
     )
-    marks = dict.fromkeys(condition.repair_years, visit.t("plan.repair"))
+    marks = dict.fromkeys(condition.repair_years, visit.t("Repair"))
     now = year_of(visit.now_s)
     if all(abs(year - now) > 1 for year in marks):
-        marks[now] = visit.t("condition_of.today")
+        marks[now] = visit.t("Today")
     return charts.figure(traces, charts.axis(tickformat="d"), states, marks, showlegend=True)
 
 
 def _forecast_traces(visit: Visit, forecast: Forecast) -> list[charts.Figure]:
     years, chances = forecast.years, np.array(forecast.probabilities)
     best, worst = (1 + (chances.cumsum(axis=1)[:, :-1] < level).sum(axis=1) for level in _BAND)
-    band = charts.line(
-        visit.t("condition_of.band"), [*years, *years[::-1]], [*best.tolist(), *worst[::-1].tolist()]
-    )
+    band = charts.line(visit.t("80% range"), [*years, *years[::-1]], [*best.tolist(), *worst[::-1].tolist()])
     expected = chances @ np.arange(1, chances.shape[1] + 1)
-    limit = charts.line(visit.t("field.limit_state"), [years[0], years[-1]], [forecast.limit_state] * 2)
+    limit = charts.line(
+        visit.locale.name("field", "limit_state"), [years[0], years[-1]], [forecast.limit_state] * 2
+    )
     return [
         band | {"mode": "none", "fill": "toself", "fillcolor": "rgba(31,95,168,0.13)", "hoverinfo": "skip"},
         limit | {"line": {"color": charts.ALARM_COLOUR, "dash": "dot", "width": 1.5}, "hoverinfo": "skip"},
-        charts.line(visit.t("condition_of.expected"), years, expected, hovertemplate="%{x:.1f}: %{y:.1f}"),
+        charts.line(
+            visit.locale.pgettext("condition_of", "Expected state"),
+            years,
+            expected,
+            hovertemplate="%{x:.1f}: %{y:.1f}",
+        ),
     ]

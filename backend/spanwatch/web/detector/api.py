@@ -10,13 +10,13 @@ from pydantic import Field
 from spanwatch.accounts import Role
 from spanwatch.detection import Settings
 from spanwatch.detection.settings import LEAST_BASELINE_RECORDS
-from spanwatch.web.alerts.wording import reason_text
+from spanwatch.errors import Refusal
+from spanwatch.monitoring.reasons import reason_text
 from spanwatch.web.detector.runs import Run, Runs
 from spanwatch.web.guards import Engineer, Viewer
 from spanwatch.web.limits import Blank, Name
 from spanwatch.web.models import Input, Moment, Output
 from spanwatch.web.paging import Page, Paging
-from spanwatch.web.refusals import Refusal
 from spanwatch.web.visit import Visit
 
 router = APIRouter(prefix="/detector", tags=["detector"])

@@ -7,8 +7,8 @@ from dataclasses import dataclass, field, replace
 from typing import Any
 
 from spanwatch.detection import Settings
-from spanwatch.store.scoring import Rescoring
-from spanwatch.web.refusals import Refusal, not_found
+from spanwatch.errors import Refusal, not_found
+from spanwatch.monitoring.scoring import Rescoring
 from spanwatch.web.site import Site, Worker
 
 _KEPT_RUNS = 20

@@ -8,6 +8,7 @@ from fastapi import APIRouter, Form, Query, Response, UploadFile
 from spanwatch.maintenance import FitOptions
 from spanwatch.maintenance.digest import Overview
 from spanwatch.maintenance.options import Id
+from spanwatch.messages.fields import Worded
 from spanwatch.store.maintenance_tables import fits
 from spanwatch.web.analysis import files
 from spanwatch.web.analysis.background import maintenance
@@ -35,10 +36,10 @@ class FittedModel(Output):
     options: FitOptions | None
     """Null for a model that was fitted elsewhere."""
     state: Literal["queued", "running", "done", "failed", "cancelled"]
-    stage: str | None
+    stage: Worded | None
     share: float | None
     """How much is done, from 0 to 1. It follows the steps of the fit, not the time."""
-    error: str | None
+    error: Worded | None
     overview: Overview | None
     created_at: Moment
     created_by: str

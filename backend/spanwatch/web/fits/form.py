@@ -2,11 +2,11 @@
 
 from typing import Any
 
+from spanwatch.errors import Refusal
 from spanwatch.maintenance.options import LOSS, OPTIONS_OF, SAMPLING, FitOptions
 from spanwatch.maintenance.preview import Column, Preview
 from spanwatch.web.analysis.forms import Fields, amounts, validated
 from spanwatch.web.fits.api import NewFit
-from spanwatch.web.refusals import Refusal
 from spanwatch.web.visit import Visit
 
 MOST_CATEGORIES = 30
@@ -43,7 +43,7 @@ def group_choices(preview: Preview, model: str) -> list[Column]:
 
 
 def group_name(visit: Visit, column: str) -> str:
-    return visit.t("fits.each_asset") if column == "asset" else column
+    return visit.t("Each asset by itself") if column == "asset" else column
 
 
 def choices_in_words(visit: Visit, options: FitOptions) -> list[tuple[str, str]]:
@@ -51,7 +51,7 @@ def choices_in_words(visit: Visit, options: FitOptions) -> list[tuple[str, str]]
 
     def words(value: Any) -> str:
         if isinstance(value, bool):
-            return visit.t("analysis.yes" if value else "analysis.no")
+            return visit.t("Yes") if value else visit.t("No")
         if isinstance(value, dict):
             return "; ".join(f"{key} = {words(item)}" for key, item in value.items())
         if isinstance(value, list | tuple):
@@ -62,13 +62,13 @@ def choices_in_words(visit: Visit, options: FitOptions) -> list[tuple[str, str]]
         if name in _CODE_NAMES:
             return visit.locale.name(_CODE_NAMES[name], value)
         if name == "signs" and set(value.values()) == {"any"}:
-            return visit.t("fits.sign_any")
+            return visit.t("Either sign")
         if name.endswith("_fit"):
-            return visit.t("condition_of.model", id=value)
+            return visit.t("Model #{id}", id=value)
         return group_name(visit, value) if name.endswith("group") else words(value)
 
     given = options.model_dump(exclude_none=True, exclude={"model"})
-    return [(visit.t(f"field.{name}"), said(name, value)) for name, value in given.items()]
+    return [(visit.locale.name("field", name), said(name, value)) for name, value in given.items()]
 
 
 def new_fit(fields: Fields) -> NewFit:

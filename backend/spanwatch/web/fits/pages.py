@@ -10,7 +10,6 @@ from spanwatch.maintenance.options import OPTIONS_OF, SAMPLED_MODELS, Id, ModelN
 from spanwatch.maintenance.preview import Preview
 from spanwatch.web.analysis.background import maintenance, remembered
 from spanwatch.web.analysis.forms import Posted
-from spanwatch.web.analysis.phrases import Speaker
 from spanwatch.web.fits import api, form
 from spanwatch.web.fits.results import results
 from spanwatch.web.guards import Engineer, Viewer
@@ -27,7 +26,6 @@ def models_page(visit: Viewer, window: Paging) -> Response:
         fits=api.list_models(visit, window),
         planned_id=maintenance(visit).fits.planned(),
         has_inspections=bool(maintenance(visit).uploads.kept()),
-        say=Speaker(visit),
     )
 
 
@@ -89,7 +87,6 @@ def model_page(visit: Viewer, fit_id: RowId) -> Response:
         choices=form.choices_in_words(visit, fit.options) if fit.options else [],
         results=fit.overview
         and remembered(visit, ("fit", fit_id), lambda: results(visit, kept.fits.load(fit_id))),
-        say=Speaker(visit),
     )
 
 

@@ -7,10 +7,9 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from spanwatch import deterioration
-from spanwatch.phrases.catalogue import is_index_range
+from spanwatch.messages.locale import NO_VALUE
+from spanwatch.messages.wording import Wording
 from spanwatch.web.analysis.figures import Chart, page_chart
-from spanwatch.web.analysis.phrases import Speaker
-from spanwatch.web.locale import NO_VALUE
 from spanwatch.web.visit import Visit
 
 if TYPE_CHECKING:
@@ -92,7 +91,7 @@ class Results:
 def results(visit: Visit, fit: "Fit") -> Results:
     from spanwatch.reports.fit_report import standard_charts
 
-    say = Speaker(visit)
+    say = visit.locale
     facts = [
         (say(caption), _fact(visit, say, caption, value), _meaning(visit, caption))
         for caption, value in fit.facts().items()
@@ -113,50 +112,57 @@ def results(visit: Visit, fit: "Fit") -> Results:
 
 def explained(visit: Visit, figures: list["Figure"]) -> list[tuple[Chart, str]]:
     """Each of a model's charts, with how to read it."""
-    say = Speaker(visit)
-    meanings = {say(title): visit.t(f"meaning.{key}") for title, key in _CHART_MEANINGS.items()}
+    say = visit.locale
+    meanings = {say(title): visit.locale.name("meaning", key) for title, key in _CHART_MEANINGS.items()}
     return [(chart, meanings.get(chart.title, "")) for chart in map(page_chart, figures)]
 
 
 def _findings(visit: Visit, fit: "Fit") -> list[Finding]:
     """What an engineer asks first, ahead of the statistics."""
-    t, number, found = visit.t, visit.locale.number, []
+    t, name, number, found = visit.t, visit.locale.name, visit.locale.number, []
     if isinstance(fit, deterioration.HazardFit | deterioration.VelocityFit):
         end = fit.expected_path().dropna(subset="years").iloc[-1]
         if end["years"] > 0:
-            low, high = (number(end[name], 1) for name in ("low", "high"))
-            life = t("analysis.years", years=number(end["years"], 1))
-            label = t("fits.life_to", state=int(end["state"]))
-            found.append(Finding(label, life, t("finding.interval", low=low, high=high)))
+            low, high = number(end["low"], 1), number(end["high"], 1)
+            life = t("{years} years", years=number(end["years"], 1))
+            label = t("Expected life to state {state}", state=int(end["state"]))
+            found.append(Finding(label, life, t("95% interval {low}–{high}", low=low, high=high)))
     if isinstance(fit, deterioration.MixedFit):
         differ = fit.heterogeneity_p_value <= _CLEAR_P_VALUE
-        spread = t("finding.spread", percent=number(100 / math.sqrt(fit.phi)))
+        spread = t("speeds vary by about ±{percent}%", percent=number(100 / math.sqrt(fit.phi)))
         value, detail = (
-            (t("finding.clear"), spread) if differ else (t("finding.unclear"), t("finding.chance"))
+            (visit.locale.pgettext("finding", "Clear"), spread)
+            if differ
+            else (t("Not clear"), t("they may be chance"))
         )
-        found.append(Finding(t("finding.groups"), value, detail))
+        found.append(Finding(t("Differences between groups"), value, detail))
     if isinstance(fit, deterioration.SpallingFit):
-        shortest = t("analysis.years", years=number(fit.inspection_intervals()["interval_years"].min(), 1))
-        found.append(Finding(t("finding.shortest"), shortest, t("finding.shortest_detail")))
-        found.append(Finding(t("field.form"), t(f"spalling_form.{fit.form}"), t(f"form_means.{fit.form}")))
+        shortest = t("{years} years", years=number(fit.inspection_intervals()["interval_years"].min(), 1))
+        found.append(Finding(t("Shortest interval"), shortest, t("of the span at most risk")))
+        found.append(
+            Finding(name("field", "form"), name("spalling_form", fit.form), name("form_means", fit.form))
+        )
     if isinstance(fit, deterioration.SpatialFit) and fit.contagion_found is not None:
-        value = t("finding.clear" if fit.contagion_found else "finding.unclear")
-        found.append(Finding(t("finding.contagion"), value, t("finding.contagion_detail")))
+        value = visit.locale.pgettext("finding", "Clear") if fit.contagion_found else t("Not clear")
+        found.append(Finding(t("Spread of damage"), value, t("from a panel to its neighbours")))
     if hasattr(fit, "converged"):
-        key = "finding.converged" if fit.converged else "finding.unconverged"
-        found.append(Finding(t("finding.sampling"), t(key), t(f"{key}_detail"), not fit.converged))
-    dropped = t("finding.dropped", count=sum(fit.dropped.values()))
-    return [*found, Finding(t("finding.used"), number(fit.used), dropped)]
+        value = t("Converged") if fit.converged else t("Not converged")
+        detail = t("the chains agree") if fit.converged else t("fit again with more draws")
+        found.append(Finding(visit.locale.pgettext("finding", "Sampling"), value, detail, not fit.converged))
+    dropped = t("{count} dropped", count=sum(fit.dropped.values()))
+    return [*found, Finding(t("Records fitted"), number(fit.used), dropped)]
 
 
-def _fact(visit: Visit, say: Speaker, caption: str, value: Any) -> str:
+def _fact(visit: Visit, say: Wording, caption: str, value: Any) -> str:
     if caption in _CODED_FACTS:
         return visit.locale.name(_CODED_FACTS[caption], value)
-    return say(_cell(visit, value))
+    return say(value) if isinstance(value, str) else _cell(visit, value)
 
 
 def _meaning(visit: Visit, caption: str) -> str:
-    return next((visit.t(f"meaning.{k}") for start, k in _MEANINGS.items() if caption.startswith(start)), "")
+    return next(
+        (visit.locale.name("meaning", k) for start, k in _MEANINGS.items() if caption.startswith(start)), ""
+    )
 
 
 def _shortened(figure: "Figure") -> "Figure":
@@ -174,12 +180,12 @@ def _shortened(figure: "Figure") -> "Figure":
 
 
 def _table(visit: Visit, caption: str, table: pd.DataFrame) -> Table:
-    say, is_coefficients = Speaker(visit), caption == "Coefficients"
+    from spanwatch.reports.hazard_charts import rating_name
+
+    say, is_coefficients = visit.locale, caption == "Coefficients"
     first = table.head(_SHOWN_COEFFICIENTS if is_coefficients else _SHOWN_ROWS)
     if "rating" in first:
-        first = first.assign(
-            rating=[r if is_index_range(r) else ", ".join(r.split()) for r in first["rating"]]
-        )
+        first = first.assign(rating=first["rating"].map(rating_name))
     if caption.startswith("Contagion"):
         from spanwatch.reports.spatial_charts import effect_name
 
@@ -192,7 +198,7 @@ def _table(visit: Visit, caption: str, table: pd.DataFrame) -> Table:
         for place, name in enumerate(first)
     ]
     if is_coefficients and "term" in first and any(effects := _effects(visit, first)):
-        columns.insert(2, (visit.t("effect.title"), "whole"))
+        columns.insert(2, (visit.t("Effect on wear"), "whole"))
         cells.insert(2, effects)
     rows = [list(row) for row in zip(*cells, strict=True)]
     return Table(say(caption), _meaning(visit, caption), columns, rows, len(table))
@@ -205,7 +211,9 @@ def _effects(visit: Visit, coefficients: pd.DataFrame) -> list[str]:
         if row["term"] == "intercept" or pd.isna(row["estimate"]):
             return ""
         clear = row["low"] * row["high"] > 0 if "low" in row else abs(row["t_value"]) > _CLEAR_T_VALUE
-        return visit.t(f"effect.{'unclear' if not clear else 'faster' if row['estimate'] > 0 else 'slower'}")
+        return visit.locale.name(
+            "effect", "unclear" if not clear else "faster" if row["estimate"] > 0 else "slower"
+        )
 
     return [effect(row) for row in coefficients.to_dict("records")]
 
@@ -225,7 +233,7 @@ def _decimals(caption: str, column: str) -> int | None:
 
 def _cell(visit: Visit, value: Any) -> str:
     if pd.api.types.is_bool(value):
-        return visit.t("analysis.yes" if value else "analysis.no")
+        return visit.t("Yes") if value else visit.t("No")
     if pd.isna(value):
         return NO_VALUE
     if pd.api.types.is_integer(value):

@@ -6,6 +6,7 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Depends
 from pydantic import Field
 
+from spanwatch.errors import Refusal
 from spanwatch.store import NotFoundError
 from spanwatch.store.tables import commands, contacts, gateways, quarantine
 from spanwatch.web.fleet import health, queries
@@ -14,7 +15,6 @@ from spanwatch.web.guards import Admin, Engineer, Viewer
 from spanwatch.web.limits import MAX_ROW_ID, Blank, Name, RowId
 from spanwatch.web.models import Input, Moment, Output
 from spanwatch.web.paging import Page, Paging
-from spanwatch.web.refusals import Refusal
 from spanwatch.web.visit import Visit
 
 router = APIRouter(tags=["fleet"])

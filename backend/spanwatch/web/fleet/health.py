@@ -8,9 +8,9 @@ from typing import Any, Literal, get_args
 
 import sqlalchemy as sa
 
+from spanwatch.messages.locale import DAY_S
 from spanwatch.store import Store
 from spanwatch.store.tables import alerts, assets, nodes, patrols
-from spanwatch.web.locale import DAY_S
 from spanwatch.web.visit import Visit
 
 Condition = Literal[

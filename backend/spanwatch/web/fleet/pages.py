@@ -6,16 +6,16 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Depends, Form, Response
 
 from spanwatch.accounts import Role
+from spanwatch.errors import Refusal
+from spanwatch.messages.locale import DAY_S
 from spanwatch.web.assets.queries import Asset
 from spanwatch.web.fleet import api, health
 from spanwatch.web.fleet.queries import NodeFilter, find_node, find_nodes, spare_node_ids, summarise_fleet
 from spanwatch.web.guards import Admin, Engineer, Viewer
 from spanwatch.web.limits import MAX_ROW_ID, Name, RowId
-from spanwatch.web.locale import DAY_S
 from spanwatch.web.paging import Paging, Window
 from spanwatch.web.paths import asset_path
 from spanwatch.web.places import route_choices
-from spanwatch.web.refusals import Refusal
 from spanwatch.web.vibration.figures import battery_figure
 from spanwatch.web.visit import Visit
 
@@ -133,9 +133,14 @@ def _node_values(visit: Visit, node_id: int) -> dict[str, Any]:
 def _described(visit: Visit, command: api.Command) -> str:
     given = command.arguments
     if command.kind == "resend":
-        return visit.t("commands.range", **given)
+        return visit.t("Records {first} to {last}", **given)
     if command.kind != "set_schedule":
         return ""
     start = visit.locale.local(command.queued_at.timestamp() // DAY_S * DAY_S + given["offset_s"])
     hours = f"{given['interval_s'] / 3600:.3g}"
-    return visit.t("commands.schedule", seconds=given["duration_s"], hours=hours, start=f"{start:%H:%M}")
+    return visit.t(
+        "{seconds} s every {hours} h, from {start}",
+        seconds=given["duration_s"],
+        hours=hours,
+        start=f"{start:%H:%M}",
+    )

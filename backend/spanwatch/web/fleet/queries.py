@@ -5,13 +5,13 @@ from typing import Annotated, Any, Literal
 
 import sqlalchemy as sa
 
+from spanwatch.errors import not_found
 from spanwatch.store.tables import assets, nodes
 from spanwatch.web.fleet import health
 from spanwatch.web.limits import MAX_ROW_ID, Blank, Name
 from spanwatch.web.models import Moment, Output
 from spanwatch.web.paging import Page, Window
 from spanwatch.web.places import PLACE_COLUMNS, Placed, SearchText, place_conditions, with_place
-from spanwatch.web.refusals import not_found
 from spanwatch.web.visit import Visit
 
 _ORDERS = {

@@ -11,7 +11,6 @@ from spanwatch.readers.inspections import layouts
 from spanwatch.readers.inspections.nbi import COMPONENT_ITEMS
 from spanwatch.web.analysis.background import maintenance
 from spanwatch.web.analysis.forms import Fields, Posted, validated
-from spanwatch.web.analysis.phrases import Speaker
 from spanwatch.web.fits.api import list_models
 from spanwatch.web.guards import Engineer, Viewer
 from spanwatch.web.inspections import api
@@ -56,7 +55,6 @@ def upload_page(visit: Viewer, upload_id: RowId) -> Response:
         draft_days=DRAFT_DAYS,
         fits=list_models(visit, Window(), upload_id),
         planned_id=maintenance(visit).fits.planned(),
-        say=Speaker(visit),
     )
 
 

@@ -6,6 +6,8 @@ import sqlalchemy as sa
 from fastapi import APIRouter
 from pydantic import Field
 
+from spanwatch.errors import Refusal, not_found
+from spanwatch.messages.locale import Language
 from spanwatch.notices.delivery import Message, deliver, without_secrets
 from spanwatch.store.tables import alerts
 from spanwatch.store.web_tables import notice_targets, notices
@@ -13,11 +15,9 @@ from spanwatch.web.access.api import Zone
 from spanwatch.web.alerts.queries import Severity, severity_name, severity_number
 from spanwatch.web.guards import Admin
 from spanwatch.web.limits import Name, Note, RowId
-from spanwatch.web.locale import Language
 from spanwatch.web.models import Input, Moment, Output
 from spanwatch.web.notices.sender import Sender
 from spanwatch.web.paging import Page, Paging
-from spanwatch.web.refusals import Refusal, not_found
 from spanwatch.web.visit import Visit
 
 router = APIRouter(tags=["notices"])
@@ -100,7 +100,10 @@ def try_target(visit: Admin, target_id: RowId) -> None:
     """Send a test message now."""
     target = _find_target(visit, target_id)
     locale = visit.site.worker(Sender).locale(target)
-    if not deliver(target.url, Message(locale.t("notices.test_title"), locale.t("notices.test_body"))):
+    if not deliver(
+        target.url,
+        Message(locale.t("Test from Spanwatch"), locale.t("Notices of alerts will arrive like this.")),
+    ):
         raise Refusal("target_refused", 502, name=target.name)
 
 

@@ -5,12 +5,12 @@ from typing import Annotated, Any
 import sqlalchemy as sa
 from fastapi import APIRouter, Form, Response
 
+from spanwatch.messages.locale import zone_names
 from spanwatch.store.tables import alerts
 from spanwatch.store.web_tables import notices
 from spanwatch.web.alerts.queries import IS_OPEN, SEVERITIES
 from spanwatch.web.guards import Admin
 from spanwatch.web.limits import RowId
-from spanwatch.web.locale import zone_names
 from spanwatch.web.notices import api
 from spanwatch.web.paging import MAX_LIMIT, Paging, Window
 from spanwatch.web.visit import Visit

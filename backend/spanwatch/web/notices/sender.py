@@ -5,10 +5,10 @@ import threading
 from typing import Any
 from zoneinfo import ZoneInfo
 
+from spanwatch.messages.locale import Locale
+from spanwatch.monitoring.reasons import reason_text
 from spanwatch.notices import Message, Outbox
 from spanwatch.web.alerts.queries import ALERTS, severity_name
-from spanwatch.web.alerts.wording import reason_text
-from spanwatch.web.locale import Locale
 from spanwatch.web.places import Placed
 from spanwatch.web.site import Site, Worker
 
@@ -40,22 +40,23 @@ class Sender(Worker):
         locale = self.locale(target)
         with self.site.store.read() as connection:
             alert = connection.execute(ALERTS.where(ALERTS.selected_columns.id == alert_id)).one()
-        asset = alert.asset_name or alert.asset_id or locale.t("fleet.node", id=alert.node_id)
-        heading = locale.t("alerts.heading", kind=locale.name("kind", alert.kind), asset=asset)
+        asset = alert.asset_name or alert.asset_id or locale.t("Node {id}", id=alert.node_id)
+        heading = locale.t("{kind}: {asset}", kind=locale.name("kind", alert.kind), asset=asset)
         severity = locale.name("severity", severity_name(alert.severity))
-        measured = locale.time(alert.measured_at) + (
-            "" if alert.time_known else f" {locale.t('time.or_earlier')}"
-        )
+        measured = locale.time(alert.measured_at) + ("" if alert.time_known else f" {locale.t('or earlier')}")
         lines = [
             reason_text(locale, alert),
             " · ".join(filter(None, (Placed.of(alert).place, alert.asset_id))),
             locale.t(
-                "notices.times", measured=measured, received=locale.time(alert.received_at), zone=target.zone
+                "Measured {measured}, received {received} ({zone})",
+                measured=measured,
+                received=locale.time(alert.received_at),
+                zone=target.zone,
             ),
-            locale.t("notices.worsened") if alert.escalations else "",
+            locale.t("It has worsened since it was raised.") if alert.escalations else "",
             f"{self.site.public_url}/alerts/{alert_id}" if self.site.public_url else "",
         ]
-        label = f"[{locale.t('notices.simulated')}] " if self.site.store.setting("simulated") else ""
+        label = f"[{locale.t('Simulated')}] " if self.site.store.setting("simulated") else ""
         return Message(f"{label}[{severity}] {heading}", "\n".join(filter(None, lines)), alert.severity)
 
     def _run(self) -> None:

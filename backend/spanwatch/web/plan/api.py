@@ -5,8 +5,10 @@ from typing import TYPE_CHECKING, Annotated
 from fastapi import APIRouter, Query, Response
 
 from spanwatch.deterioration.results import records
+from spanwatch.errors import Refusal
 from spanwatch.maintenance import PlanSettings
 from spanwatch.maintenance.options import Year
+from spanwatch.messages.message import msg
 from spanwatch.store.maintenance_tables import plan_jobs
 from spanwatch.web.analysis import files
 from spanwatch.web.analysis.background import maintenance
@@ -15,7 +17,6 @@ from spanwatch.web.guards import Engineer, Viewer
 from spanwatch.web.limits import Blank, Name
 from spanwatch.web.paging import Page, Paging
 from spanwatch.web.plan.queries import Job, StoredPlan, find_jobs, matching, reason, stored_plan
-from spanwatch.web.refusals import Refusal
 from spanwatch.web.visit import Visit
 
 if TYPE_CHECKING:
@@ -78,9 +79,9 @@ def download_plan(visit: Viewer) -> Response:
                 reason=[reason(visit.locale, job) for job in records(sheets[name])]
             )
         # Elsewhere `to_state` is the state that an asset wore to.
-        after_repair = {"to_state": visit.t("field.to_state")}
+        after_repair = {"to_state": visit.locale.name("field", "to_state")}
         sheets = {
-            "By year" if name == "Years" else name: table.rename(columns=after_repair)
+            msg("By year") if name == "Years" else name: table.rename(columns=after_repair)
             for name, table in sheets.items()
         }
     return files.workbook(visit, "plan", sheets, plan.warnings)

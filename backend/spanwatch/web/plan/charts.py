@@ -4,7 +4,6 @@ import math
 from typing import TYPE_CHECKING
 
 from spanwatch.web.analysis.figures import Chart, page_chart
-from spanwatch.web.analysis.phrases import Speaker
 from spanwatch.web.visit import Visit
 
 if TYPE_CHECKING:
@@ -22,7 +21,7 @@ def plan_charts(visit: Visit, plan: "Plan") -> list[Chart]:
     from spanwatch.reports.plan_charts import comparison_chart, outlook_chart, spending_chart
 
     costs, outlook, spending = (
-        draw(plan, Speaker(visit)) for draw in (comparison_chart, outlook_chart, spending_chart)
+        draw(plan, visit.locale) for draw in (comparison_chart, outlook_chart, spending_chart)
     )
     costs.update_xaxes(nticks=3, tickangle=0, **_MONEY)
     for trace, (symbol, size) in zip(outlook.data, _MARKERS, strict=True):
@@ -32,7 +31,7 @@ def plan_charts(visit: Visit, plan: "Plan") -> list[Chart]:
         y=plan.years["expected_spending"],
         mode="markers",
         marker={"symbol": "diamond", "size": 9, "color": "white", "line": {"color": "#1c2733", "width": 2}},
-        name=visit.t("plan.expected_spending"),
+        name=visit.t("Expected spending"),
     )
     spending.update_yaxes(**_MONEY).update_layout(height=360)
     for figure in (outlook, spending):

@@ -4,21 +4,20 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Response
 
-from spanwatch.errors import InputError
+from spanwatch.errors import InputError, Refusal, not_found
 from spanwatch.maintenance import PlanSettings
 from spanwatch.maintenance.fits import HAZARD_MODELS
 from spanwatch.maintenance.options import Id, Year
 from spanwatch.store.maintenance_tables import plan_jobs
 from spanwatch.web.analysis.background import maintenance, remembered
 from spanwatch.web.analysis.forms import Fields, Posted, amounts, validated
-from spanwatch.web.analysis.phrases import Speaker, refusal_words
+from spanwatch.web.analysis.phrases import refusal_words
 from spanwatch.web.guards import Engineer, Viewer
 from spanwatch.web.limits import Blank, Name
 from spanwatch.web.paging import Paging, Window
 from spanwatch.web.plan import api
 from spanwatch.web.plan.charts import plan_charts
 from spanwatch.web.plan.queries import Job, StoredPlan, find_jobs, stored_plan
-from spanwatch.web.refusals import Refusal, not_found
 from spanwatch.web.visit import Visit
 
 router = APIRouter(prefix="/plan")
@@ -103,7 +102,7 @@ def first_year(visit: Visit) -> dict[str, Any] | None:
         return {"plan": None}
     plan = stored_plan(row)
     jobs = find_jobs(visit, plan.id, _ON_FIRST_PAGE, plan_jobs.c.year == plan.years[0].year)
-    return {"plan": plan, "jobs": jobs, "say": Speaker(visit)}
+    return {"plan": plan, "jobs": jobs}
 
 
 def _plan_or_page(visit: Visit) -> StoredPlan | Response:
@@ -124,7 +123,7 @@ def _failures_ahead_of(jobs: list[Job], plan: StoredPlan, year: int | None) -> i
 
 
 def _shared(visit: Visit, plan: StoredPlan) -> dict[str, Any]:
-    return {"plan": plan, "fit": maintenance(visit).fits.get(plan.settings.fit_id), "say": Speaker(visit)}
+    return {"plan": plan, "fit": maintenance(visit).fits.get(plan.settings.fit_id)}
 
 
 def _settings(fields: Fields) -> PlanSettings:

@@ -6,10 +6,12 @@ import sqlalchemy as sa
 
 from spanwatch.maintenance import PlanSettings
 from spanwatch.maintenance.situation import OPEN_DAMAGE
+from spanwatch.messages.fields import Worded
+from spanwatch.messages.locale import Locale
+from spanwatch.messages.stored import restored
 from spanwatch.store.maintenance_tables import plan_jobs
 from spanwatch.store.tables import alerts, assets
 from spanwatch.web.analysis.listing import Listed, register_entries
-from spanwatch.web.locale import Locale
 from spanwatch.web.models import Moment, Output
 from spanwatch.web.paging import Page, Window
 from spanwatch.web.visit import Visit
@@ -82,7 +84,7 @@ class StoredPlan(Output):
     """Assets with an open damage alert."""
     waiting: int
     """Repairs that are due and still unfunded in the last year."""
-    warnings: list[str]
+    warnings: list[Worded]
 
 
 class Job(Listed):
@@ -104,7 +106,7 @@ class Job(Listed):
 
 
 def stored_plan(row: sa.Row) -> StoredPlan:
-    return StoredPlan.of(row, **row.summary)
+    return StoredPlan.of(row, **restored(row.summary))
 
 
 def find_jobs(visit: Visit, plan_id: int, window: Window, *conditions: Any) -> Page[Job]:
@@ -132,14 +134,14 @@ def matching(q: str) -> Any:
 
 
 def reason(locale: Locale, job: dict[str, Any]) -> str:
-    if not locale.knows(key := f"job_reason.{job['reason_code']}"):
-        return job["reason"]
     saving = job["saving"] or 0
-    return locale.t(
-        key,
+    worded = locale.find(
+        "job_reason",
+        job["reason_code"],
         kind=locale.name("kind", job["alert_kind"]).lower(),
         year=job["year_without_alert"],
         state=job["forecast_state"],
         chance=f"{job['probability']:.0%}",
         saving=locale.number(saving, 0 if abs(saving) >= 100 else 2),
     )
+    return worded or job["reason"]

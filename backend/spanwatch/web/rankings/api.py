@@ -8,7 +8,10 @@ from fastapi import APIRouter, Depends, Query, Response
 
 from spanwatch import deterioration
 from spanwatch.deterioration.results import records
+from spanwatch.errors import Refusal, not_found
 from spanwatch.maintenance.options import Id
+from spanwatch.messages.fields import Worded
+from spanwatch.messages.message import msg
 from spanwatch.web.analysis import files
 from spanwatch.web.analysis.background import maintenance
 from spanwatch.web.analysis.listing import Listed, page_of
@@ -18,7 +21,6 @@ from spanwatch.web.limits import Blank, Name
 from spanwatch.web.models import Output
 from spanwatch.web.paging import Page, Paging
 from spanwatch.web.rankings.prepared import Percent, PreparedRankings, RankingChoices
-from spanwatch.web.refusals import Refusal, not_found
 from spanwatch.web.visit import Visit
 
 if TYPE_CHECKING:
@@ -60,7 +62,7 @@ class RankingSummary(Output):
     epsilon_cut: float | None
     benchmark_hazard: float
     critical_hazard: float | None
-    warnings: list[str]
+    warnings: list[Worded]
 
 
 class RankedAsset(Listed):
@@ -174,7 +176,7 @@ def list_ranked_assets(
 def download_ranking(visit: Viewer, chosen: Chosen) -> Response:
     """The whole repair order."""
     found = ranking(visit, chosen)
-    return files.workbook(visit, "ranking", {"Ranking": found.table}, found.warnings)
+    return files.workbook(visit, "ranking", {msg("Ranking"): found.table}, found.warnings)
 
 
 @router.get("/sensors")
@@ -186,7 +188,9 @@ def list_sensor_candidates(visit: Viewer, chosen: ChosenPair, window: Paging) ->
 @router.get("/sensors.xlsx", response_class=Response)
 def download_sensor_candidates(visit: Viewer, chosen: ChosenPair) -> Response:
     """The same, whole."""
-    return files.workbook(visit, "sensor-candidates", {"Sensor candidates": candidates(visit, chosen)}, [])
+    return files.workbook(
+        visit, "sensor-candidates", {msg("Sensor candidates"): candidates(visit, chosen)}, []
+    )
 
 
 @router.get("/spalling")
@@ -199,7 +203,7 @@ def list_spalling_risks(visit: Viewer, chosen: ChosenRisk, window: Paging, q: Se
 def download_spalling_risks(visit: Viewer, chosen: ChosenRisk) -> Response:
     """The same, whole."""
     return files.workbook(
-        visit, "spalling", {"Spans, shortest interval first": span_risks(visit, chosen)}, []
+        visit, "spalling", {msg("Spans, shortest interval first"): span_risks(visit, chosen)}, []
     )
 
 

@@ -6,18 +6,17 @@ from typing import Annotated
 import sqlalchemy as sa
 from fastapi import APIRouter, Query, Response
 
-from spanwatch.errors import InputError
+from spanwatch.errors import InputError, not_found
 from spanwatch.maintenance.fits import HAZARD_MODELS
 from spanwatch.maintenance.options import Id
 from spanwatch.web.analysis.background import maintenance, remembered
 from spanwatch.web.analysis.figures import page_chart
-from spanwatch.web.analysis.phrases import Speaker, refusal_words
+from spanwatch.web.analysis.phrases import refusal_words
 from spanwatch.web.fits.results import explained
 from spanwatch.web.guards import Viewer
 from spanwatch.web.limits import Blank
 from spanwatch.web.paging import Paging
 from spanwatch.web.rankings import api
-from spanwatch.web.refusals import not_found
 
 router = APIRouter(prefix="/rankings")
 
@@ -28,10 +27,10 @@ def ranking_page(
 ) -> Response:
     if not (fits := maintenance(visit).fits.finished(*HAZARD_MODELS)):
         return visit.page("rankings/order.html", fits=[])
-    fit, say = _among(fits, api.prepared(visit).model_id(chosen)), Speaker(visit)
+    fit, say = _among(fits, api.prepared(visit).model_id(chosen)), visit.locale
     if (chosen.limit_state or 0) > len(fit.overview["state_labels"]):
         chosen = replace(chosen, limit_state=None)  # Left over from a model with more states.
-    values = {"fits": fits, "fit": fit, "chosen": chosen, "watch": watch, "q": q, "say": say, "trouble": None}
+    values = {"fits": fits, "fit": fit, "chosen": chosen, "watch": watch, "q": q, "trouble": None}
     try:
         summary = api.get_ranking(visit, chosen)
     except InputError as error:
@@ -70,7 +69,7 @@ def sensors_page(
         ],
         found=int(table["candidate"].sum()),
         joints=api.list_sensor_candidates(visit, chosen, window),
-        chart=remembered(visit, chosen, lambda: page_chart(candidates_chart(table, Speaker(visit)))),
+        chart=remembered(visit, chosen, lambda: page_chart(candidates_chart(table, visit.locale))),
     )
 
 
@@ -88,7 +87,7 @@ def spalling_page(
     from spanwatch.reports.spalling_charts import spalling_charts
 
     chosen = api.RiskChoices(model or fits[0].id, events, risk_percent)
-    fit, say = api.spalling_model(visit, chosen), Speaker(visit)
+    fit, say = api.spalling_model(visit, chosen), visit.locale
     return visit.page(
         "rankings/spalling.html",
         fits=fits,
@@ -98,7 +97,6 @@ def spalling_page(
         q=q,
         spans=api.list_spalling_risks(visit, chosen, window, q),
         charts=remembered(visit, chosen, lambda: explained(visit, spalling_charts(fit, say)[:2])),
-        say=say,
     )
 
 
@@ -108,7 +106,7 @@ def panels_page(visit: Viewer, window: Paging, model: Id | None = None, span: st
         return visit.page("rankings/panels.html", fits=[])
     from spanwatch.reports.spatial_charts import panel_map
 
-    fit_id, say = model or fits[0].id, Speaker(visit)
+    fit_id, say = model or fits[0].id, visit.locale
     fit = api.spatial_model(visit, fit_id)
     spans = fit.span_outlook()["span"].tolist()
     if (span := span or spans[0]) not in spans:
@@ -123,7 +121,6 @@ def panels_page(visit: Viewer, window: Paging, model: Id | None = None, span: st
         warnings=fit.warnings,
         spans=api.list_span_outlooks(visit, fit_id, window),
         chart=page_chart(panel_map(fit, span, text=say)),
-        say=say,
     )
 
 

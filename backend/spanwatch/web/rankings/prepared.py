@@ -11,11 +11,11 @@ from spanwatch.errors import InputError
 from spanwatch.maintenance.fits import HAZARD_MODELS
 from spanwatch.maintenance.options import Id, State, Year
 from spanwatch.maintenance.situation import current_basis
-from spanwatch.phrases import Wording
+from spanwatch.messages.catalogues import LANGUAGES
+from spanwatch.messages.wording import Wording
 from spanwatch.web.analysis.background import Background, Repeating, Steps
 from spanwatch.web.analysis.figures import Chart, page_chart
 from spanwatch.web.limits import Blank
-from spanwatch.web.locale import LANGUAGES
 from spanwatch.web.site import Site
 
 if TYPE_CHECKING:

@@ -7,6 +7,7 @@ import sqlalchemy as sa
 from fastapi import APIRouter, Form, Query, UploadFile
 from pydantic import Field
 
+from spanwatch.errors import Refusal, not_found
 from spanwatch.store.checks import checked_id
 from spanwatch.store.register import save_rows
 from spanwatch.store.tables import assets, bridges, routes
@@ -16,7 +17,6 @@ from spanwatch.web.limits import Blank, Name, Note, uploaded
 from spanwatch.web.models import Input, Output
 from spanwatch.web.paging import Page, Paging
 from spanwatch.web.places import named_like
-from spanwatch.web.refusals import Refusal, not_found
 from spanwatch.web.register.importing import Import, import_sheet
 from spanwatch.web.register.sheet import MAX_COLUMNS, SPELLINGS, is_usable_id, read_sheet
 from spanwatch.web.visit import Visit

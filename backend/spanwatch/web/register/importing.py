@@ -5,6 +5,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
+from spanwatch.messages.fields import Worded
 from spanwatch.store import tables
 from spanwatch.store.database import select_among
 from spanwatch.web.models import Output
@@ -36,7 +37,7 @@ class Import(Output):
     counts: dict[str, Tally]
     """For `routes`, `bridges`, `assets` and `nodes`."""
     sample: list[SampleAsset]
-    notes: list[str]
+    notes: list[Worded]
 
 
 def import_sheet(visit: Visit, sheet: Sheet, apply: bool) -> Import:

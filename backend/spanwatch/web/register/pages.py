@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import sqlalchemy as sa
 from fastapi import APIRouter, Form, Response, UploadFile
 
+from spanwatch.errors import Refusal
 from spanwatch.store import tables
 from spanwatch.web.assets.queries import Kind, find_asset
 from spanwatch.web.fleet import api as fleet
@@ -13,7 +14,6 @@ from spanwatch.web.guards import Engineer, Viewer
 from spanwatch.web.limits import Name
 from spanwatch.web.paging import Paging
 from spanwatch.web.paths import asset_path
-from spanwatch.web.refusals import Refusal
 from spanwatch.web.register import api
 from spanwatch.web.register.sheet import MAX_ROWS, SPELLINGS
 from spanwatch.web.visit import Visit
@@ -58,7 +58,17 @@ def import_page(visit: Viewer) -> Response:
 def example(visit: Viewer) -> Response:
     # The mark tells Excel that this is UTF-8.
     headers = {"Content-Disposition": 'attachment; filename="register.csv"'}
-    return Response("\ufeff" + visit.t("import.example"), 200, headers, "text/csv")
+    return Response(
+        "\ufeff"
+        + visit.t(
+            "route,bridge,bridge_name,asset,kind,name,node,built\r\nR1,B01,River Bridge,B01-J1,joint,North "
+            "joint,101,1987\r\nR1,B01,River Bridge,B01-J2,joint,South joint,,1987\r\nR1,B01,River "
+            "Bridge,B01-D1,deck,Span 1,,1987\r\n"
+        ),
+        200,
+        headers,
+        "text/csv",
+    )
 
 
 @router.post("/import")

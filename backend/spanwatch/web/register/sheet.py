@@ -4,12 +4,12 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any
 
+from spanwatch.errors import Refusal
+from spanwatch.messages.locale import Locale
 from spanwatch.readers import headers, read_table
 from spanwatch.readers.raw_table import read_raw_table
 from spanwatch.readers.source import Source
 from spanwatch.web.limits import MAX_NAME_LENGTH, MAX_ROW_ID
-from spanwatch.web.locale import Locale
-from spanwatch.web.refusals import Refusal
 from spanwatch_wire.keys import KEY_BYTES
 
 MAX_ROWS = 200_000
@@ -43,12 +43,12 @@ class Problems:
         self._count += 1
         if len(self._named) < _MOST_PROBLEMS_NAMED:
             shown = {name: str(value)[:60] for name, value in values.items()}
-            cause = self._locale.t(f"import.problem.{problem}", **shown)
-            self._named.append(self._locale.t("import.problem_in_row", row=row, cause=cause))
+            cause = self._locale.name("import.problem", problem, **shown)
+            self._named.append(self._locale.t("Row {row}: {cause}", row=row, cause=cause))
 
     def refuse_if_any(self) -> None:
         if more := self._count - len(self._named):
-            self._named.append(self._locale.t("import.more_problems", count=more))
+            self._named.append(self._locale.t("And {count} more.", count=more))
         if self._named:
             raise Refusal("import_problems", file=self._source, problems="\n".join(self._named))
 

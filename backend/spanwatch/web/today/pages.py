@@ -39,11 +39,11 @@ def needing_response(visit: Visit) -> dict[str, Any] | None:
 
 
 def assigned_to_me(visit: Visit) -> dict[str, Any] | None:
-    return _listed(visit, "today.mine", assignee=visit.actor) if visit.user else None
+    return _listed(visit, visit.t("Assigned to you"), assignee=visit.actor) if visit.user else None
 
 
 def in_hand(visit: Visit) -> dict[str, Any] | None:
-    listed = _listed(visit, "today.in_hand", acknowledged=True)
+    listed = _listed(visit, visit.t("Acknowledged, still open"), acknowledged=True)
     if listed is None or listed["alerts"].total > _OTHERS.limit:
         return listed
     repeats_mine = visit.user and all(alert.assignee == visit.actor for alert in listed["alerts"].items)
@@ -57,11 +57,7 @@ def overdue_patrols(visit: Visit) -> dict[str, Any] | None:
 
 def _listed(visit: Visit, title: str, **wanted: Any) -> dict[str, Any] | None:
     alerts = find_alerts(visit, AlertFilter(**wanted), _OTHERS)
-    return (
-        {"title": visit.t(title), "alerts": alerts, "link": url("/alerts", **wanted)}
-        if alerts.total
-        else None
-    )
+    return {"title": title, "alerts": alerts, "link": url("/alerts", **wanted)} if alerts.total else None
 
 
 def _monitoring(visit: Visit) -> bool:

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import sqlalchemy as sa
 
+from spanwatch.messages.locale import DAY_S
 from spanwatch.store.records import StrainHistogram
 from spanwatch.store.tables import alerts, baselines, records
 from spanwatch.web import charts
 from spanwatch.web.alerts.queries import IS_DAMAGE
 from spanwatch.web.charts import Figure
-from spanwatch.web.locale import DAY_S
 from spanwatch.web.vibration import queries
 from spanwatch.web.vibration.queries import FREQUENCIES_HZ, USABLE, spectrum_db
 from spanwatch.web.visit import Visit
@@ -57,10 +57,10 @@ class History:
         return self._over_time(["aic"], "AIC")
 
     def amplitude(self) -> Figure | None:
-        return self._over_time(["peak_g", "rms_g"], self.visit.t("waveform.level"))
+        return self._over_time(["peak_g", "rms_g"], self.visit.t("Acceleration (g)"))
 
     def temperature(self) -> Figure | None:
-        return self._over_time(["temperature_c"], self.visit.t("records.temperature_c"))
+        return self._over_time(["temperature_c"], self.visit.locale.name("records", "temperature_c"))
 
     def battery(self) -> Figure | None:
         return _battery_figure(self.visit, self.asset_id, self.rows)
@@ -75,10 +75,10 @@ class History:
         for style, name, rows in ((4, "baseline", learnt), (0, "recent", recent[-_RECENT_SPECTRA:])):
             if rows:
                 first, last = (self.visit.locale.date(row.measured_at) for row in (rows[0], rows[-1]))
-                label = self.visit.t(f"chart.spectrum.{name}", first=first, last=last)
+                label = self.visit.locale.name("chart.spectrum", name, first=first, last=last)
                 median_db = np.median([spectrum_db(row) for row in rows], axis=0).round(1)
                 traces.append(charts.line(label, FREQUENCIES_HZ.round(), median_db, style))
-        x, y = charts.axis(self.visit.t("chart.frequency")), charts.axis(self.visit.t("chart.density"))
+        x, y = charts.axis(self.visit.t("Frequency (Hz)")), charts.axis(self.visit.t("Relative power (dB)"))
         return charts.figure(traces, x, y, showlegend=True, hovermode="x unified") if traces else None
 
     def spectra(self) -> Figure | None:
@@ -94,16 +94,16 @@ class History:
         return charts.figure(
             [trace],
             charts.time_axis(nticks=4, tickangle=0),
-            charts.axis(self.visit.t("chart.frequency")),
+            charts.axis(self.visit.t("Frequency (Hz)")),
             self.marks,
         )
 
     def _against_threshold(self, column: str, limit_column: str) -> Figure | None:
-        figure = self._over_time([column], self.visit.t(f"records.{column}"))
+        figure = self._over_time([column], self.visit.locale.name("records", column))
         limits = [getattr(row, limit_column) for row in self.rows]
         if figure and any(limit is not None for limit in limits):
             figure["data"].append(
-                charts.line(self.visit.t("chart.threshold"), self.times, limits, line=_LIMIT_LINE)
+                charts.line(self.visit.t("Threshold"), self.times, limits, line=_LIMIT_LINE)
             )
             top = max(value or 0 for trace in figure["data"] for value in trace["y"])
             figure["layout"]["yaxis"]["range"] = [-0.03 * top, _HEADROOM * top]
@@ -117,7 +117,7 @@ class History:
         for _, run in groupby(learnt, lambda pair: pair[0].baseline_id):
             times = [time for _, time in run]
             x += [times[0], times[0], times[-1], times[-1], None]
-        band = charts.line(self.visit.t("chart.learning"), x, [0, top, top, 0, None] * (len(x) // 5))
+        band = charts.line(self.visit.t("Baseline"), x, [0, top, top, 0, None] * (len(x) // 5))
         return [band | _BAND] if x else []
 
     def _over_time(self, columns: list[str], unit: str) -> Figure | None:
@@ -127,7 +127,9 @@ class History:
             values = [getattr(row, column) for row in self.rows]
             if any(value is not None for value in values):
                 traces.append(
-                    charts.line(self.visit.t(f"records.{column}"), self.times, values, style, mode=mode)
+                    charts.line(
+                        self.visit.locale.name("records", column), self.times, values, style, mode=mode
+                    )
                 )
         if not traces:
             return None
@@ -177,25 +179,25 @@ def _battery_figure(visit: Visit, asset_id: str | None, rows: Sequence[Any]) -> 
     times, volts = [visit.locale.axis_time(row.measured_at) for row in rows], [row.battery_v for row in rows]
     low_v = visit.store.scoring.settings(asset_id).low_battery_v
     traces = [
-        charts.line(visit.t("fleet.battery"), times, volts),
-        charts.line(visit.t("chart.low_battery"), [times[0], times[-1]], [low_v] * 2, line=_LIMIT_LINE),
+        charts.line(visit.t("Battery"), times, volts),
+        charts.line(visit.t("Low battery"), [times[0], times[-1]], [low_v] * 2, line=_LIMIT_LINE),
     ]
-    y = charts.axis(visit.t("records.battery_v"), range=[min(*volts, low_v) - 0.2, max(*volts, low_v) + 0.2])
+    y = charts.axis(
+        visit.locale.name("records", "battery_v"), range=[min(*volts, low_v) - 0.2, max(*volts, low_v) + 0.2]
+    )
     return charts.figure(traces, charts.time_axis(), y)
 
 
 def waveform_figure(visit: Visit, samples_g: Any, rate_hz: float) -> Figure:
-    trace = charts.line(visit.t("waveform.title"), [], np.round(samples_g, 4), x0=0, dx=1000 / rate_hz)
+    trace = charts.line(visit.t("Waveform"), [], np.round(samples_g, 4), x0=0, dx=1000 / rate_hz)
     del trace["x"]
     trace["line"]["width"] = 1
-    return charts.figure(
-        [trace], charts.axis(visit.t("waveform.time")), charts.axis(visit.t("waveform.level"))
-    )
+    return charts.figure([trace], charts.axis(visit.t("Time (ms)")), charts.axis(visit.t("Acceleration (g)")))
 
 
 def strain_figure(visit: Visit, histogram: StrainHistogram) -> Figure:
     used = max((index + 1 for index, cycles in enumerate(histogram.cycles) if cycles), default=1)
     edges = np.array(histogram.edges_microstrain[: used + 1])
-    trace = charts.bars(visit.t("strain.cycles"), (edges[:-1] + edges[1:]) / 2, histogram.cycles[:used])
-    y = charts.axis(visit.t("strain.cycles"), type="log", dtick=1)
-    return charts.figure([trace], charts.axis(visit.t("strain.range")), y, bargap=0.1)
+    trace = charts.bars(visit.t("Cycles"), (edges[:-1] + edges[1:]) / 2, histogram.cycles[:used])
+    y = charts.axis(visit.t("Cycles"), type="log", dtick=1)
+    return charts.figure([trace], charts.axis(visit.t("Strain range (µε)")), y, bargap=0.1)

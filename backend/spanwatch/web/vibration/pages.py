@@ -4,11 +4,11 @@ from typing import Annotated, Any
 
 from fastapi import APIRouter, Form, Response
 
+from spanwatch.messages.locale import DAY_S
 from spanwatch.web import downloads
 from spanwatch.web.assets.queries import Asset, find_asset
 from spanwatch.web.guards import Engineer, Viewer
 from spanwatch.web.limits import RowId
-from spanwatch.web.locale import DAY_S
 from spanwatch.web.paging import Paging, Window
 from spanwatch.web.paths import asset_path
 from spanwatch.web.vibration import api, figures, queries
@@ -36,12 +36,8 @@ def records_page(visit: Viewer, asset_id: str, window: Paging) -> Response:
 
 @router.get("/assets/{asset_id:text}/records.xlsx")
 def export_records(visit: Viewer, asset_id: str) -> Response:
-    headers = [
-        "alerts.measured",
-        "alerts.received",
-        "common.status",
-        *(f"records.{name}" for name in _NUMBERS),
-    ]
+    headers = [visit.t("Measured"), visit.t("Received"), visit.t("Status")]
+    headers += [visit.locale.name("records", name) for name in _NUMBERS]
     rows = [
         [
             record.measured_at,
@@ -53,7 +49,7 @@ def export_records(visit: Viewer, asset_id: str) -> Response:
         ]
         for record in downloads.whole(api.list_records(visit, asset_id, downloads.EVERYTHING))
     ]
-    return downloads.workbook(visit, "records", headers, rows)
+    return downloads.workbook(visit, "records", visit.t("Records"), headers, rows)
 
 
 @router.post("/fleet/nodes/{node_id}/waveforms")

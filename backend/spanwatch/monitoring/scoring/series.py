@@ -1,0 +1,153 @@
+"""One node's records through its detector, in the order of measurement. No database here."""
+
+import struct
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from spanwatch.detection import SEVERITIES, Detector, Event, Observation, Settings, Step
+from spanwatch.monitoring.scoring.settings import fingerprint
+from spanwatch_wire import record as wire
+
+Position = tuple[int, int]  # epoch, sequence
+RecordRow = dict[str, Any]
+
+START: Position = (-1, -1)
+SCORED_COLUMNS = (
+    *("asset_id", "baseline_id", "ordinal", "status"),
+    *("delta_aic", "delta_aic_threshold", "score", "threshold", "shift_percent"),
+)
+_UNSCORED = dict.fromkeys(SCORED_COLUMNS)
+_VERSION = 2  # Raise it whenever the detector changes, so that stored records are scored anew.
+_HEADER = struct.Struct(">BIiiiI")  # version, settings, epoch, sequence, baseline, usable records
+_FAULT_FLAGS = (
+    (wire.SENSOR_ERROR, "sensor-error"),
+    (wire.FLAT, "flat"),
+    (wire.OVERRUN, "overrun"),
+    (wire.CLIPPED, "clipped"),
+    (wire.NO_VEHICLE, "no-vehicle"),
+)
+
+
+class Baseline(NamedTuple):
+    id: int
+    asset_id: str | None
+    at: float
+
+
+class Series:
+    def __init__(self, settings: Settings, baselines: Sequence[Baseline]) -> None:
+        self.position = START
+        self.usable_records = 0
+        self._settings = settings
+        self._baselines = baselines
+        self._current = -1
+        self._detector: Detector | None = None
+
+    @classmethod
+    def resume(cls, data: bytes | None, settings: Settings, baselines: Sequence[Baseline]) -> "Series | None":
+        """The saved series, or None if other settings or another release made it: it is only a cache."""
+        if data is None:
+            return None
+        series = cls(settings, baselines)
+        try:
+            version, made_with, epoch, sequence, baseline_id, usable = _HEADER.unpack_from(data)
+            if version != _VERSION or made_with != fingerprint(settings):
+                return None
+            series._current = [-1, *(baseline.id for baseline in baselines)].index(baseline_id) - 1
+            if len(data) > _HEADER.size:
+                series._detector = Detector.from_bytes(data[_HEADER.size :], settings)
+        except (struct.error, ValueError):
+            return None
+        series.position, series.usable_records = (epoch, sequence), usable
+        return series
+
+    @staticmethod
+    def saved_position(data: bytes) -> Position:
+        readable = len(data) >= _HEADER.size and data[0] == _VERSION
+        return _HEADER.unpack_from(data)[2:4] if readable else (wire.MAX_EPOCH, wire.MAX_SEQUENCE)
+
+    def to_bytes(self) -> bytes:
+        baseline_id = self._baselines[self._current].id if self._current >= 0 else -1
+        marks = (fingerprint(self._settings), *self.position, baseline_id, self.usable_records)
+        return _HEADER.pack(_VERSION, *marks) + (self._detector.to_bytes() if self._detector else b"")
+
+    @property
+    def is_in_latest_baseline(self) -> bool:
+        return self._current == len(self._baselines) - 1
+
+    def skips(self, row: RecordRow) -> bool:
+        """Whether records are missing before this one."""
+        return row["sequence"] > self.position[1] + 1
+
+    def take(self, row: RecordRow, record: wire.Record) -> list[dict[str, Any]]:
+        """Fill in the row's `SCORED_COLUMNS`, and return what was found at it."""
+        self.position = (row["epoch"], row["sequence"])
+        row.update(_UNSCORED)
+        baseline = self._enter_baseline(row["measured_at"] if row["time_known"] else 0.0)
+        if baseline is None or baseline.asset_id is None:
+            row["status"] = "unmounted"
+            return []
+        row["asset_id"], row["baseline_id"] = baseline.asset_id, baseline.id
+        if not isinstance(record, wire.Summary):
+            return []
+        self._detector = self._detector or Detector(self._settings)
+        step = self._detector.update(observation(record, row["measured_at"] if row["time_known"] else None))
+        row["status"], row["shift_percent"] = step.status, step.shift_percent
+        row["delta_aic"], row["delta_aic_threshold"] = step.delta_aic, step.delta_aic_threshold
+        if step.status == "ok":
+            self.usable_records += 1
+            row["ordinal"] = self.usable_records
+            if step.score is None:
+                row["status"] = "baseline"
+            else:
+                row["score"], row["threshold"] = step.score, 1.0
+        return _findings(row, step) if step.events or step.ended else []
+
+    def _enter_baseline(self, time_s: float) -> Baseline | None:
+        # Never backwards: a record of unknown time stays with the one before it.
+        while self._current + 1 < len(self._baselines) and self._baselines[self._current + 1].at <= time_s:
+            self._current += 1
+            self.usable_records = 0
+            if self._detector is not None:
+                self._detector.new_baseline()
+        return self._baselines[self._current] if self._current >= 0 else None
+
+
+def observation(summary: wire.Summary, time_s: float | None) -> Observation:
+    fault = None
+    if summary.flags:
+        fault = next((name for flag, name in _FAULT_FLAGS if summary.flags & flag), "corrupt")
+    return Observation(
+        aic=summary.aic,
+        reflection=summary.reflection,
+        peak=summary.peak_g,
+        rms=summary.rms_g,
+        high_band_share=summary.high_band_share,
+        temperature_c=summary.temperature_c,
+        battery_v=summary.battery_v,
+        time_s=time_s,
+        rate_hz=wire.RATE_HZ,
+        sample_count=wire.WINDOW_SAMPLES,
+        fault=fault,
+    )
+
+
+def _findings(row: RecordRow, step: Step) -> list[dict[str, Any]]:
+    ending = {"severity": 0, "reason_code": "", "reason_values": {}, "reason": "", "onset_at": None}
+    found = [ending | {"action": "end", "kind": kind} for kind in step.ended]
+    found += [_event_columns(event) for event in step.events]
+    names = ("node_id", "epoch", "sequence", "baseline_id", "asset_id")
+    place = {name: row[name] for name in (*names, "measured_at", "time_known", "received_at")}
+    return [place | finding | {"number": number} for number, finding in enumerate(found)]
+
+
+def _event_columns(event: Event) -> dict[str, Any]:
+    return {
+        "action": "escalate" if event.escalation else "raise",
+        "kind": event.kind,
+        "severity": SEVERITIES.index(event.severity) + 1,
+        "reason_code": event.reason.code,
+        "reason_values": {name: float(value) for name, value in event.reason.values.items()},
+        "reason": event.reason.text,
+        "onset_at": event.onset_time_s,
+    }

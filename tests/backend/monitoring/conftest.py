@@ -1,0 +1,1 @@
+from tests.support.backend import database_url, store  # noqa: F401
