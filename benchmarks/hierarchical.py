@@ -7,13 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import gammaln
 
-from spanwatch.deterioration import fit_hierarchical, kernel
-from spanwatch.deterioration.hierarchical.density import HierarchicalDensity
-from spanwatch.deterioration.hierarchical.fit import PHI_PRIOR, SUBGROUP_PHI_PRIOR
-from spanwatch.deterioration.nuts import curvature, find_mode, whitening
-from spanwatch.deterioration.posterior import diagnose, named_coefficients
-from spanwatch.deterioration.priors import normal_prior
-from spanwatch.deterioration.sample import prepare_sample
+from spanwatch.deterioration import fit_hierarchical
+from spanwatch.deterioration.data.pairs import prepare_sample
+from spanwatch.deterioration.fitting import kernel
+from spanwatch.deterioration.models.hierarchical.density import HierarchicalDensity
+from spanwatch.deterioration.models.hierarchical.fit import PHI_PRIOR, SUBGROUP_PHI_PRIOR
+from spanwatch.deterioration.sampling.nuts import curvature, find_mode, whitening
+from spanwatch.deterioration.sampling.posterior import diagnose, named_coefficients
+from spanwatch.deterioration.sampling.priors import normal_prior
 from spanwatch_sim.inspections.hierarchy import TERMS, hierarchical_pairs
 
 CHAINS = 2

@@ -9,7 +9,7 @@ import pytest
 import uvicorn
 from playwright.sync_api import expect, sync_playwright
 
-from spanwatch.web.visit import SESSION_COOKIE
+from spanwatch.web.shell.visit import SESSION_COOKIE
 from tests.support.servers import find_program, wait_until
 
 DESKTOP = {"width": 1360, "height": 900}

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from spanwatch.deterioration import HazardFit
-from spanwatch.deterioration.design import Design, Term
+from spanwatch.deterioration.data.design import Design, Term
 
 
 def model_with(beta, assets=None):

@@ -8,7 +8,7 @@ from python_calamine import CalamineWorkbook
 
 from spanwatch.maintenance import FitOptions, Maintenance, PlanSettings
 from spanwatch.readers import Source
-from spanwatch.web.analysis.background import Background
+from spanwatch.web.parts.background import Background
 from spanwatch_sim.inspections.markov import mixed_history
 from tests.support.workplace import ODD_ID, ODD_NAME
 

@@ -9,6 +9,7 @@ import html
 import re
 import shutil
 import tempfile
+from contextlib import contextmanager
 from pathlib import Path
 
 import pytest
@@ -18,7 +19,7 @@ from spanwatch.accounts import Accounts
 from spanwatch.store import Store
 from spanwatch.store.database import sqlite_url
 from spanwatch.web import create_app
-from spanwatch.web.visit import SESSION_COOKIE
+from spanwatch.web.shell.visit import SESSION_COOKIE
 from spanwatch_sim.physics import bridge_joints
 from spanwatch_wire import record, window
 from tests.support.backend import CRACK, DAY_S, Clock, Sensor, collect, deliver
@@ -28,6 +29,7 @@ PASSWORD = "correct horse battery"
 USERS = {"viewer": "vera", "engineer": "eiji", "admin": "ada"}
 ODD_ID = "R1/J6 <b>&%2F?#"
 ODD_NAME = '<script>alert("x")</script>'
+_ROUTES = []
 
 
 class Client(TestClient):
@@ -71,6 +73,9 @@ class Workplace:
         self.clock = Clock(TODAY)
         self.store = Store(url, clock=self.clock)
         self.app = create_app(self.store, **options)
+        # FastAPI takes longer to prepare its routes than most tests take, and they hold no state.
+        _ROUTES[:] = _ROUTES or self.app.router.routes
+        self.app.router.routes[:] = _ROUTES
         self.accounts = Accounts(self.store, self.clock)
 
     def add_users(self):
@@ -142,13 +147,26 @@ def _deliver_waveform_and_strain(workplace):
 
 
 @functools.cache
-def _filled_folder():
+def _prepared_folder(prepare):
     folder = tempfile.TemporaryDirectory()
-    workplace = Workplace(sqlite_url(Path(folder.name) / "spanwatch.db"))
-    fill(workplace)
-    workplace.add_users()
-    workplace.store.close()
+    if prepare:
+        with prepared(folder.name) as workplace:
+            prepare(workplace.store)
+    else:
+        workplace = Workplace(sqlite_url(Path(folder.name) / "spanwatch.db"))
+        with workplace.store:
+            fill(workplace)
+            workplace.add_users()
     return folder
+
+
+@contextmanager
+def prepared(folder, prepare=None):
+    """A copy of the network described above as `prepare(store)` leaves it, which runs once in a process."""
+    shutil.copytree(_prepared_folder(prepare).name, folder, dirs_exist_ok=True)
+    workplace = Workplace(sqlite_url(Path(folder) / "spanwatch.db"))
+    with workplace.store:
+        yield workplace
 
 
 @pytest.fixture
@@ -162,7 +180,5 @@ def empty(tmp_path):
 @pytest.fixture
 def workplace(tmp_path):
     """The network described above, and the `USERS`."""
-    shutil.copytree(_filled_folder().name, tmp_path / "full")
-    workplace = Workplace(sqlite_url(tmp_path / "full" / "spanwatch.db"))
-    with workplace.store:
+    with prepared(tmp_path / "full") as workplace:
         yield workplace

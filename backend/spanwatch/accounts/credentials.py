@@ -46,18 +46,15 @@ class Sessions:
             sessions.c.last_used_at > now_s - SESSION_IDLE_S
         )
         query = select(users, sessions.c.last_used_at).join(sessions).where(this, live, ~users.c.disabled)
-        with self._store.read() as connection:
-            row = connection.execute(query).first()
+        row = self._store.first(query)
         if row is None:
             return None
         if now_s - row.last_used_at > _USE_NOTED_EVERY_S:
-            with self._store.write() as connection:
-                connection.execute(update(sessions).where(this).values(last_used_at=now_s))
+            self._store.change(update(sessions).where(this).values(last_used_at=now_s))
         return User.from_row(row)
 
     def end(self, secret: str) -> None:
-        with self._store.write() as connection:
-            connection.execute(delete(sessions).where(sessions.c.digest == _digest(secret)))
+        self._store.change(delete(sessions).where(sessions.c.digest == _digest(secret)))
 
 
 class Tokens:
@@ -99,8 +96,7 @@ class Tokens:
                 raise AccountError("no_such_token", id=token_id)
 
     def expires(self, secret: str) -> bool:
-        with self._store.read() as connection:
-            expires_at = connection.scalar(select(api_tokens.c.expires_at).filter_by(digest=_digest(secret)))
+        expires_at = self._store.scalar(select(api_tokens.c.expires_at).filter_by(digest=_digest(secret)))
         return expires_at is not None
 
     def owner(self, secret: str) -> User | None:
@@ -108,13 +104,11 @@ class Tokens:
         now_s, this = self._clock(), api_tokens.c.digest == _digest(secret)
         live = or_(api_tokens.c.expires_at.is_(None), api_tokens.c.expires_at > now_s)
         query = select(users, api_tokens.c.role.label("token_role"), api_tokens.c.last_used_at)
-        with self._store.read() as connection:
-            row = connection.execute(query.join(api_tokens).where(this, live, ~users.c.disabled)).first()
+        row = self._store.first(query.join(api_tokens).where(this, live, ~users.c.disabled))
         if row is None:
             return None
         if row.last_used_at is None or now_s - row.last_used_at > _USE_NOTED_EVERY_S:
-            with self._store.write() as connection:
-                connection.execute(update(api_tokens).where(this).values(last_used_at=now_s))
+            self._store.change(update(api_tokens).where(this).values(last_used_at=now_s))
         user, token_role = User.from_row(row), Role(row.token_role)
         return replace(user, role=token_role) if user.role.covers(token_role) else user
 

@@ -72,7 +72,7 @@ _REFUSALS = {
 
 
 class AccountError(InputError):
-    """`code` and `values` let the pages say it in Japanese; `status` is its HTTP status."""
+    """`code` and `values` let the pages say it in any language; `status` is its HTTP status."""
 
     def __init__(self, code: str, **values: Any) -> None:
         self.code, self.values = code, values

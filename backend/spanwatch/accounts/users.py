@@ -24,12 +24,10 @@ class Users:
         self._store, self._clock = store, clock
 
     def exist(self) -> bool:
-        with self._store.read() as connection:
-            return connection.scalar(select(users.c.id).limit(1)) is not None
+        return self._store.scalar(select(users.c.id).limit(1)) is not None
 
     def all(self) -> list[User]:
-        with self._store.read() as connection:
-            return [User.from_row(row) for row in connection.execute(users.select().order_by("name_key"))]
+        return [User.from_row(row) for row in self._store.rows(users.select().order_by("name_key"))]
 
     def get(self, name: str) -> User:
         with self._store.read() as connection:
@@ -51,8 +49,7 @@ class Users:
         name = " ".join(unicodedata.normalize("NFKC", name).split())
         if len(name_key(name)) > MAX_NAME_LENGTH or not _NAME.fullmatch(name):
             raise AccountError("bad_user_name", most=MAX_NAME_LENGTH)
-        with self._store.read() as connection:
-            taken = connection.scalar(select(users.c.id).where(users.c.name_key == name_key(name)))
+        taken = self._store.scalar(select(users.c.id).where(users.c.name_key == name_key(name)))
         if taken is not None or name_key(name) in _RESERVED_NAMES:
             raise AccountError("user_exists", name=name)
         return name

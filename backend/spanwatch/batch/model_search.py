@@ -7,8 +7,8 @@ from itertools import combinations
 
 from spanwatch.batch.runner import Runner
 from spanwatch.deterioration import HazardFit, fit_markov, fit_mixed
-from spanwatch.deterioration.design import split_states
-from spanwatch.deterioration.sample import prepare_sample
+from spanwatch.deterioration.data.design import split_states
+from spanwatch.deterioration.data.pairs import prepare_sample
 from spanwatch.errors import InputError
 from spanwatch.readers import Inspections
 

@@ -1,29 +1,35 @@
 """Options and output that the `fit`, `rank` and `plan` commands share."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from spanwatch.cli.output import print_json, print_table, say, warn
+from spanwatch.cli.output import JsonFlag, print_json, print_table, say, warn
 from spanwatch.errors import InputError
 from spanwatch.messages.catalogues import LANGUAGES
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from spanwatch.deterioration.results import Fit
+    from spanwatch.deterioration.results.fit import Fit
     from spanwatch.readers import Inspections
 
 
 Language = StrEnum("Language", LANGUAGES)  # type: ignore[misc]
+_ENGLISH = Language("en")
 
 
 Files = Annotated[
     list[Path], typer.Argument(metavar="FILE...", help="Inspection files: CSV, TSV, xlsx or NBI.")
 ]
+ReportPath = Annotated[
+    Path | None, typer.Option("--report", metavar="OUT.html", help="Write a self-contained HTML report.")
+]
+Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the random numbers.")]
 Covariates = Annotated[
     str, typer.Option(metavar="A,B", help="Columns that act on the rates. A@1+2 acts in states 1 and 2 only.")
 ]
@@ -36,21 +42,78 @@ States = Annotated[
         help='Ratings best first, as in "9 8,7,6,5 4"; or "cut:80,60,40", "leakage", "free-lime".',
     ),
 ]
-Component = Annotated[
-    str | None, typer.Option(metavar="NAME", help="The part rated in NBI files, such as deck.")
-]
-Select = Annotated[bool, typer.Option("--select", help="Keep only terms that pass on sign, t-value and AIC.")]
-Signs = Annotated[
-    str, typer.Option(metavar="A=-,B=any", help="Signs that --select expects; + unless given here.")
-]
-Save = Annotated[Path | None, typer.Option(metavar="OUT.json", help="Save the model.")]
-ReportPath = Annotated[
-    Path | None, typer.Option("--report", metavar="OUT.html", help="Write a self-contained HTML report.")
-]
-ReportLanguage = Annotated[Language, typer.Option("--language", help="The language of the report.")]
-Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the random numbers.")]
-ENGLISH = Language("en")
+UnusedSeed = Annotated[int, typer.Option(hidden=True)]  # Scripts pass it to fits in which nothing is random.
 TERMINAL_ROWS = 80
+
+
+@dataclass(frozen=True)
+class Terms:
+    covariates: Covariates = ""
+    categorical: Categorical = ""
+
+
+@dataclass(frozen=True)
+class Reading:
+    columns: Columns = ""
+    states: States = None
+    component: Annotated[
+        str | None, typer.Option(metavar="NAME", help="The part rated in NBI files, such as deck.")
+    ] = None
+
+    def inspections(self, files: Sequence[Path]) -> "Inspections":
+        """Read inspection files, and say on standard error what was guessed or left out."""
+        from spanwatch.readers import read_inspections
+
+        inspections = read_inspections(files, parse_mapping(self.columns), self.states, self.component)
+        warn(
+            *inspections.notes,
+            *(f"Left out, {why}: {rows}." for why, rows in inspections.dropped_rows.items()),
+        )
+        return inspections
+
+
+@dataclass(frozen=True)
+class Selection:
+    select: Annotated[
+        bool, typer.Option("--select", help="Keep only terms that pass on sign, t-value and AIC.")
+    ] = False
+    signs: Annotated[
+        str, typer.Option(metavar="A=-,B=any", help="Signs that --select expects; + unless given here.")
+    ] = ""
+
+    def arguments(self) -> dict[str, Any]:
+        return {"select": self.select, "signs": parse_mapping(self.signs, "--signs")}
+
+
+@dataclass(frozen=True)
+class Outputs:
+    report: ReportPath = None
+    language: Annotated[Language, typer.Option(help="The language of the report.")] = _ENGLISH
+    as_json: JsonFlag = False
+
+
+@dataclass(frozen=True)
+class FitOutputs(Outputs):
+    save: Annotated[Path | None, typer.Option(metavar="OUT.json", help="Save the model.")] = None
+
+    def check(self, *inputs: Path | None) -> None:
+        check_outputs(inputs, self.save, self.report)
+
+    def finish(self, fit: "Fit") -> None:
+        """Warn, save, write the report and print."""
+        warn(*fit.warnings)
+        if self.save:
+            fit.save(self.save)
+        if self.report:
+            from spanwatch.reports.fit_report import fit_report
+
+            fit_report(fit, language=self.language).write(self.report)
+        if self.as_json:
+            print_json(fit.summary())
+            return
+        print_table(fit.title, ["figure", "value"], fit.facts().items())
+        for caption, table in fit.tables().items():
+            print_frame(caption, table)
 
 
 def parse_mapping(text: str, flag: str = "--columns") -> dict[str, str]:
@@ -81,38 +144,6 @@ def check_outputs(inputs: Iterable[Path | None], *outputs: Path | None) -> None:
         if not path.parent.is_dir() or path.is_dir():
             raise InputError(f"{path}: cannot be written; name a file in a folder that exists.")
         taken.add(path.resolve())
-
-
-def read_files(
-    files: Sequence[Path], columns: str, states: str | None, component: str | None
-) -> "Inspections":
-    """Read inspection files, and say on standard error what was guessed or left out."""
-    from spanwatch.readers import read_inspections
-
-    inspections = read_inspections(files, parse_mapping(columns), states, component)
-    for note in inspections.notes:
-        warn(note)
-    for reason, rows in inspections.dropped_rows.items():
-        warn(f"Left out, {reason}: {rows}.")
-    return inspections
-
-
-def finish_fit(fit: "Fit", as_json: bool, save: Path | None, report: Path | None, language: Language) -> None:
-    """Warn, save, write the report and print."""
-    for warning in fit.warnings:
-        warn(warning)
-    if save:
-        fit.save(save)
-    if report:
-        from spanwatch.reports.fit_report import fit_report
-
-        fit_report(fit, language=language).write(report)
-    if as_json:
-        print_json(fit.summary())
-        return
-    print_table(fit.title, ["figure", "value"], fit.facts().items())
-    for caption, table in fit.tables().items():
-        print_frame(caption, table)
 
 
 def print_frame(caption: str, table: "pd.DataFrame", limit: int = TERMINAL_ROWS) -> None:

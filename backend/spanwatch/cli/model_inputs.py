@@ -7,26 +7,16 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spanwatch.cli.fit_options import parse_mapping, read_files
+from spanwatch.cli.fit_options import Covariates, Outputs, Reading, check_outputs, parse_mapping
 from spanwatch.cli.output import warn
 from spanwatch.errors import InputError
+from spanwatch.exports.tables import check_table_path
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from spanwatch.deterioration.hazard_fit import HazardFit
+    from spanwatch.deterioration.results.hazard import HazardFit
 
-Inputs = Annotated[
-    list[Path],
-    typer.Argument(
-        metavar="[MODEL.json] [FILE...]",
-        help="A saved model; inspection files to fit first; or a model and the assets to apply it to.",
-    ),
-]
-Group = Annotated[
-    str | None,
-    typer.Option(metavar="COLUMN", help="Rows that share a factor [group, route, county or asset]."),
-]
 LimitState = Annotated[
     int | None, typer.Option(metavar="N", help="The state, from 1, at which repair is due [the worst].")
 ]
@@ -40,26 +30,35 @@ _USUAL_GROUPS = ("group", "route", "county", "asset")
 
 
 @dataclass(frozen=True)
-class Reading:
+class Fitting(Reading):
     """The options that say how inspection files are read and fitted."""
 
-    columns: str = ""
-    states: str | None = None
-    component: str | None = None
-    covariates: str = ""
-    group: str | None = None
+    covariates: Covariates = ""
+    group: Annotated[
+        str | None,
+        typer.Option(metavar="COLUMN", help="Rows that share a factor [group, route, county or asset]."),
+    ] = None
+
+
+@dataclass(frozen=True)
+class TableOutputs(Outputs):
+    export: Export = None
+
+    def check(self, *inputs: Path | None) -> None:
+        check_outputs(inputs, self.export, self.report)
+        check_table_path(self.export)
 
 
 def split_inputs(paths: Sequence[Path]) -> tuple[list["HazardFit"], list[Path]]:
     """The saved models among `paths`, loaded, and the other files."""
-    from spanwatch.deterioration import saved
-    from spanwatch.deterioration.hazard_fit import HazardFit
+    from spanwatch.deterioration.results.hazard import HazardFit
+    from spanwatch.readers.models import is_saved_model, load_model
 
     models, files = [], []
     for path in paths:
-        if not saved.is_saved_model(path):
+        if not is_saved_model(path):
             files.append(path)
-        elif isinstance(fit := saved.load_model(path), HazardFit):
+        elif isinstance(fit := load_model(path), HazardFit):
             models.append(fit)
         else:
             raise InputError(f"{path} is a {fit.model} model, which has no rate for each asset and state.")
@@ -67,10 +66,11 @@ def split_inputs(paths: Sequence[Path]) -> tuple[list["HazardFit"], list[Path]]:
 
 
 def model_and_assets(
-    models: list["HazardFit"], files: list[Path], reading: Reading, rated_since: float | None = None
+    models: list["HazardFit"], files: list[Path], reading: Fitting, rated_since: float | None = None
 ) -> tuple["HazardFit", "pd.DataFrame"]:
     """One model, fitted now if none was given, and the assets to apply it to."""
-    from spanwatch.deterioration.assets import rating_years, read_assets
+    from spanwatch.deterioration.assets import rating_years
+    from spanwatch.readers.assets import read_assets
 
     if len(models) > 1:
         raise InputError(f"{len(models)} saved models were given, and this needs one.")
@@ -81,8 +81,7 @@ def model_and_assets(
     elif files:
         fit = models[0]
         assets = read_assets(fit, files, parse_mapping(reading.columns), reading.states, reading.component)
-        for note in assets.attrs["notes"]:
-            warn(note)
+        warn(*assets.attrs["notes"])
     else:
         fit, assets = models[0], models[0].assets
     if rated_since is not None:
@@ -94,12 +93,12 @@ def model_and_assets(
     return fit, assets
 
 
-def _fit_files(files: list[Path], reading: Reading) -> tuple["HazardFit", "pd.DataFrame"]:
-    from spanwatch.deterioration.markov import fit_markov
-    from spanwatch.deterioration.mixed import fit_mixed
-    from spanwatch.readers.headers import key
+def _fit_files(files: list[Path], reading: Fitting) -> tuple["HazardFit", "pd.DataFrame"]:
+    from spanwatch.columns.headers import key
+    from spanwatch.deterioration.models.markov import fit_markov
+    from spanwatch.deterioration.models.mixed.fit import fit_mixed
 
-    inspections = read_files(files, reading.columns, reading.states, reading.component)
+    inspections = reading.inspections(files)
     pairs = inspections.pairs
     shared = {key(name): name for name in pairs if 1 < pairs[name].nunique() < len(pairs)}
     group = reading.group or next((shared[n] for n in _USUAL_GROUPS if n in shared), None)

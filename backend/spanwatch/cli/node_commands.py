@@ -6,11 +6,8 @@ import typer
 
 from spanwatch.cli.output import JsonFlag, print_json, print_table, say
 from spanwatch.cli.store_options import (
-    ConfigOption,
-    DatabaseOption,
-    DataOption,
+    StoreOptions,
     command_line_actor,
-    open_store,
     shown_time,
 )
 from spanwatch.errors import InputError
@@ -18,6 +15,7 @@ from spanwatch.errors import InputError
 
 def command(
     node: Annotated[int, typer.Argument(help="The node's id.")],
+    where: StoreOptions,
     kind: Annotated[
         str | None, typer.Argument(help="set-clock, set-schedule, resend or upload-window; none to list.")
     ] = None,
@@ -28,9 +26,6 @@ def command(
     last: Annotated[int | None, typer.Option(help="resend: the last sequence number.")] = None,
     sequence: Annotated[int | None, typer.Option(help="upload-window: the record [the latest].")] = None,
     cancel: Annotated[int | None, typer.Option(metavar="ID", help="Cancel this queued command.")] = None,
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Queue a command for the next patrol, and list the node's commands."""
@@ -38,7 +33,7 @@ def command(
     options |= {"first": first, "last": last, "sequence": sequence}
     arguments = {name: value for name, value in options.items() if value is not None}
     kind, actor = kind and kind.replace("-", "_"), command_line_actor()
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         store.nodes.get(node)
         if cancel is not None:
             if cancel not in [queued.id for queued in store.commands.of_node(node)]:

@@ -13,6 +13,8 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from spanwatch.cli.option_groups import App
+
 # Markup and emoji codes are off so that users' text stays text.
 stdout = Console(markup=False, highlight=False, emoji=False)
 stderr = Console(stderr=True, markup=False, highlight=False, emoji=False)
@@ -23,11 +25,12 @@ _PIPED_TABLE_WIDTH = 400
 
 def new_app() -> typer.Typer:
     """A Typer application with the settings that every command shares."""
-    return typer.Typer(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
+    return App(add_completion=False, pretty_exceptions_enable=False, rich_markup_mode=None)
 
 
-def warn(message: str) -> None:
-    stderr.print(f"Warning: {message}", soft_wrap=True)
+def warn(*messages: str) -> None:
+    for message in messages:
+        stderr.print(f"Warning: {message}", soft_wrap=True)
 
 
 def say(message: str = "") -> None:

@@ -3,30 +3,44 @@
 import contextlib
 import time
 from collections.abc import Iterator
-from typing import Annotated
+from dataclasses import dataclass
+from typing import Annotated, Any
 
 import typer
 from rich import progress as bars
 
+from spanwatch.cli.fit_options import Seed
 from spanwatch.cli.output import stderr
-from spanwatch.deterioration.progress import Progress
+from spanwatch.deterioration.fitting.progress import Progress
 from spanwatch.errors import InputError
 
-Draws = Annotated[int, typer.Option(metavar="N", help="Draws kept from each chain.")]
 Warmup = Annotated[int, typer.Option(metavar="N", help="Draws that each chain makes first, to tune itself.")]
-ChainCount = Annotated[int, typer.Option("--chains", metavar="N", help="Independent chains.")]
-PriorTexts = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--prior",
-        metavar="[STATE:]TERM=MEAN,SD",
-        help="A normal prior on a coefficient, in your columns' units. May be repeated.",
-    ),
-]
 _LOG_LINE_EVERY_S = 10.0
 
 
-def parse_priors(texts: list[str] | None) -> dict[str, tuple[float, float]]:
+@dataclass(frozen=True)
+class Sampling:
+    prior: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[STATE:]TERM=MEAN,SD",
+            help="A normal prior on a coefficient, in your columns' units. May be repeated.",
+        ),
+    ] = None
+    draws: Annotated[int, typer.Option(metavar="N", help="Draws kept from each chain.")] = 1000
+    warmup: Warmup = 300
+    chains: Annotated[int, typer.Option(metavar="N", help="Independent chains.")] = 4
+    seed: Seed = 0
+
+    @contextlib.contextmanager
+    def running(self) -> Iterator[dict[str, Any]]:
+        """The arguments of a sampled fit, whose progress shows meanwhile."""
+        chains = {"draws": self.draws, "warmup": self.warmup, "chains": self.chains, "seed": self.seed}
+        with _shown_progress() as progress:
+            yield chains | {"priors": _parse_priors(self.prior), "progress": progress}
+
+
+def _parse_priors(texts: list[str] | None) -> dict[str, tuple[float, float]]:
     priors = {}
     for text in texts or ():
         name, _, numbers = text.rpartition("=")
@@ -41,7 +55,7 @@ def parse_priors(texts: list[str] | None) -> dict[str, tuple[float, float]]:
 
 
 @contextlib.contextmanager
-def shown_progress() -> Iterator[Progress]:
+def _shown_progress() -> Iterator[Progress]:
     """A bar on a terminal; elsewhere a line for each stage and every few seconds."""
     if not stderr.is_terminal:
         yield _LogLines()

@@ -1,13 +1,14 @@
 """The options by which a command finds the store, and how commands on it read and show times."""
 
 import getpass
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from spanwatch.config import DATABASE_FILE_NAME, load_config
+from spanwatch.config import DATABASE_FILE_NAME, Config, load_config
 from spanwatch.errors import InputError
 
 if TYPE_CHECKING:
@@ -35,6 +36,19 @@ def open_store(
     if not create and not settings.database and not (settings.data / DATABASE_FILE_NAME).exists():
         raise InputError(f"{settings.data}: there is no store here; name its folder with --data")
     return Store(settings.database_url)
+
+
+@dataclass(frozen=True)
+class StoreOptions:
+    data: DataOption = None
+    database: DatabaseOption = None
+    config: ConfigOption = None
+
+    def open(self, *, create: bool = False) -> "Store":
+        return open_store(self.data, self.database, self.config, create=create)
+
+    def settings(self, **given: Any) -> Config:
+        return load_config(self.config, data=self.data, database=self.database, **given)
 
 
 def command_line_actor() -> str:

@@ -8,9 +8,9 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from spanwatch.cli.model_inputs import Reading
+from spanwatch.cli.model_inputs import Fitting
 from spanwatch.cli.output import warn
-from spanwatch.cli.store_options import open_store
+from spanwatch.cli.store_options import StoreOptions
 from spanwatch.errors import InputError
 
 if TYPE_CHECKING:
@@ -24,31 +24,27 @@ OptionalInputs = Annotated[
         "or nothing, to use the store.",
     ),
 ]
-ModelIds = Annotated[
-    list[int] | None,
-    typer.Option("--model", metavar="ID", help="A model in the store [the plan's, or else the newest]."),
-]
 
 
 @dataclass(frozen=True)
-class StoreChoice:
-    data: Path | None
-    database: str | None
-    config: Path | None
-    model_ids: list[int]
+class StoreChoice(StoreOptions):
+    model_ids: Annotated[
+        list[int] | None,
+        typer.Option("--model", metavar="ID", help="A model in the store [the plan's, or else the newest]."),
+    ] = None
 
     def refuse_beside_files(self) -> None:
         if self.data or self.database or self.config or self.model_ids:
             raise InputError("Name files, or the store with --data, --database and --model, but not both.")
 
     @contextmanager
-    def opened(self, reading: Reading) -> Iterator["Maintenance"]:
+    def opened(self, reading: Fitting) -> Iterator["Maintenance"]:
         from spanwatch.maintenance import Maintenance
 
-        if reading != Reading():
+        if reading != Fitting():
             raise InputError("--columns, --states, --component, --covariates and --group need a file.")
         try:
-            store = open_store(self.data, self.database, self.config, create=False)
+            store = self.open()
         except InputError as error:
             if self.data or self.database or self.config:
                 raise

@@ -9,9 +9,9 @@ import pandas as pd
 from scipy.special import gammainccinv
 
 from spanwatch.deterioration.assets import STALE_YEARS, guess_warnings, identities, rating_years
-from spanwatch.deterioration.design import as_labels
-from spanwatch.deterioration.hazard_fit import HazardFit
-from spanwatch.deterioration.results import records
+from spanwatch.deterioration.data.design import as_labels
+from spanwatch.deterioration.results.fit import records
+from spanwatch.deterioration.results.hazard import HazardFit
 from spanwatch.errors import InputError
 from spanwatch.messages.message import msg
 

@@ -9,7 +9,7 @@ import pandas as pd
 from pydantic import BaseModel, ConfigDict
 
 from spanwatch import deterioration
-from spanwatch.deterioration.results import records
+from spanwatch.deterioration.results.fit import records
 
 if TYPE_CHECKING:
     from spanwatch.deterioration import Fit, HazardFit
@@ -42,7 +42,7 @@ class Digest:
 
 
 def digest(fit: "Fit") -> Digest:
-    from spanwatch.deterioration.saved import model_to_json
+    from spanwatch.deterioration.results.document import model_to_json
 
     assets, more = dict[str, dict[str, Any]](), dict[str, Any]()
     if isinstance(fit, deterioration.HazardFit):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 import sqlalchemy as sa
 
 from spanwatch import deterioration
-from spanwatch.deterioration.progress import Progress, silent
+from spanwatch.deterioration.fitting.progress import Progress, silent
 from spanwatch.errors import InputError
 from spanwatch.maintenance.conflicts import ConflictError
 from spanwatch.maintenance.digest import Digest, digest
@@ -63,29 +63,24 @@ class Fits:
         self, upload_id: int | None, options: FitOptions, *, name: str = "", actor: str = SYSTEM
     ) -> int:
         """Leave a fit for a `FitRunner`."""
-        with self._store.read() as connection:
-            waiting = connection.scalars(sa.select(fits.c.id).where(fits.c.state.in_(UNFINISHED))).all()
-        if len(waiting) >= MAX_WAITING:
+        if self._store.count(sa.select(fits.c.id).where(fits.c.state.in_(UNFINISHED))) >= MAX_WAITING:
             raise ConflictError("fits_waiting", f"{MAX_WAITING} fits are waiting already.")
         return self._insert(self._described(upload_id, options, name), actor, None)
 
     def get(self, fit_id: int) -> sa.Row:
         query = sa.select(fits).filter_by(id=checked_row_id(fit_id, "model"))
-        with self._store.read() as connection:
-            if (row := connection.execute(query).first()) is None:
-                raise NotFoundError("the store has no model {id}", id=fit_id)
+        if (row := self._store.first(query)) is None:
+            raise NotFoundError("the store has no model {id}", id=fit_id)
         return row
 
     def finished(self, *models: str) -> list[sa.Row]:
         """The finished fits of these models, newest first."""
         query = sa.select(fits).filter_by(state="done").where(fits.c.model.in_(models))
-        with self._store.read() as connection:
-            return list(connection.execute(query.order_by(fits.c.id.desc())))
+        return self._store.rows(query.order_by(fits.c.id.desc()))
 
     def planned(self) -> int | None:
         """The plan's model."""
-        with self._store.read() as connection:
-            return connection.scalar(sa.select(plans.c.fit_id))
+        return self._store.scalar(sa.select(plans.c.fit_id))
 
     def in_use(self) -> int | None:
         """The plan's model or, without a plan, the newest that can rank assets."""
@@ -94,9 +89,7 @@ class Fits:
     def document(self, fit_id: int) -> bytes:
         """The saved model, as `load_model` reads it."""
         self._require_done(fit_id)
-        with self._store.read() as connection:
-            packed = connection.execute(sa.select(fit_documents.c.data).filter_by(fit_id=fit_id))
-            return zlib.decompress(packed.scalar_one())
+        return zlib.decompress(self._store.scalar(sa.select(fit_documents.c.data).filter_by(fit_id=fit_id)))
 
     def load(self, fit_id: int) -> "Fit":
         """The model, which other callers share: leave it unchanged."""
@@ -112,8 +105,7 @@ class Fits:
         """Stop a fit that has not finished."""
         self.get(fit_id)
         unfinished = fits.update().filter_by(id=fit_id).where(fits.c.state.in_(UNFINISHED))
-        with self._store.write() as connection:
-            connection.execute(unfinished.values(state="cancelled", finished_at=self._store.clock()))
+        self._store.change(unfinished.values(state="cancelled", finished_at=self._store.clock()))
 
     def remove(self, fit_id: int) -> None:
         self.get(fit_id)
@@ -175,7 +167,7 @@ class Fits:
         return row
 
     def _parse(self, fit_id: int) -> "Fit":
-        from spanwatch.deterioration.saved import model_from_json
+        from spanwatch.deterioration.results.document import model_from_json
 
         return model_from_json(self.document(fit_id), msg("model {number}", number=fit_id))
 

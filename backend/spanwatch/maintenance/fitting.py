@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from spanwatch import deterioration
-from spanwatch.deterioration.progress import Progress, part_of, reporting
+from spanwatch.deterioration.fitting.progress import Progress, part_of, reporting
 from spanwatch.maintenance.options import LOSS, FitOptions, Reading
 from spanwatch.messages.message import msg
 from spanwatch.readers import Inspections, Source, read_inspections
@@ -27,7 +27,7 @@ class Task:
 
 
 def fit_model(task: Task, progress: Progress) -> "Fit":
-    from spanwatch.deterioration.saved import model_from_json
+    from spanwatch.deterioration.results.document import model_from_json
 
     model, reading, arguments = task.options.model, task.reading, task.options.given()
     read = _READ_IF_SAMPLED if task.options.is_sampled else _READ

@@ -8,8 +8,8 @@ import sqlalchemy as sa
 from pydantic import BaseModel, ConfigDict
 from scipy.linalg import expm
 
+from spanwatch.columns.dates import year_of
 from spanwatch.maintenance.fits import HAZARD_MODELS
-from spanwatch.readers.dates import year_of
 from spanwatch.store import Store
 from spanwatch.store.maintenance_tables import fit_assets, fits, plans, ratings, uploads
 from spanwatch.store.tables import repairs

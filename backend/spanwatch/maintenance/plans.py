@@ -13,8 +13,9 @@ from spanwatch.maintenance.situation import Situation, current_basis, read_situa
 from spanwatch.messages.stored import restored, with_messages
 from spanwatch.store import Store
 from spanwatch.store.alerts import SYSTEM
-from spanwatch.store.database import execute_many, lock_shared_tables
+from spanwatch.store.database import Pages, execute_many, lock_shared_tables
 from spanwatch.store.maintenance_tables import plan_jobs, plans
+from spanwatch.store.tables import assets
 
 if TYPE_CHECKING:
     from spanwatch.planning import Plan
@@ -50,12 +51,10 @@ class Plans:
 
     def stored(self) -> sa.Row | None:
         """The plan's row as last computed, which may be out of date."""
-        with self._store.read() as connection:
-            return connection.execute(sa.select(plans)).first()
+        return self._store.first(sa.select(plans))
 
     def is_current(self, row: sa.Row) -> bool:
-        with self._store.read() as connection:
-            return bool(row.basis == current_basis(self._store, connection))
+        return bool(row.basis == current_basis(self._store))
 
     def refresh(self) -> sa.Row | None:
         """The plan's row, computed again first if it is out of date."""
@@ -85,6 +84,18 @@ class Plans:
             **{name: pd.DataFrame(summary[name]) for name in ("years", "comparison", "outlook")},
             **{name: summary[name] for name in ("lower_bound", "condition_costs", "limit_first", "warnings")},
         )
+
+    def jobs(self, plan_id: int, *, q: str = "", funded: bool | None = None, **equal: object) -> Pages:
+        """The rows of a stored work list, by `year` or `asset_id`. `q` is part of an asset's id or name."""
+        query = sa.select(plan_jobs.c.job).filter_by(plan_id=plan_id, **equal).order_by(plan_jobs.c.position)
+        if funded is not None:
+            query = query.where(plan_jobs.c.year.is_not(None) if funded else plan_jobs.c.year.is_(None))
+        if q:
+            named = sa.select(assets.c.id).where(assets.c.name.icontains(q, autoescape=True))
+            query = query.where(
+                plan_jobs.c.asset_id.icontains(q, autoescape=True) | plan_jobs.c.asset_id.in_(named)
+            )
+        return self._store.paged(query)
 
     def remove(self) -> None:
         with self._computing, self._store.write() as connection:

@@ -7,11 +7,12 @@ from typing import Any
 import pandas as pd
 from pydantic import BaseModel, ConfigDict, model_validator
 
+from spanwatch.columns import headers
 from spanwatch.errors import InputError
 from spanwatch.maintenance.options import Reading
 from spanwatch.messages.fields import Worded
 from spanwatch.messages.stored import restored
-from spanwatch.readers import Source, headers, read_inspections, read_table
+from spanwatch.readers import Source, read_inspections, read_table
 from spanwatch.readers.inspections import layouts
 from spanwatch.readers.raw_table import read_raw_table
 
@@ -131,7 +132,7 @@ def _ratings(files: list[Source], reading: Reading, preview: Preview) -> Content
 
 
 def _counts(files: list[Source], reading: Reading, preview: Preview) -> Contents:
-    from spanwatch.deterioration.spalling.counts import read_counts
+    from spanwatch.readers.counts import read_counts
 
     counts = read_counts(files, (), columns=reading.columns)
     whole = pd.concat(read_table(file, COUNT_ROLES, reading.columns, text=["asset"]) for file in files)

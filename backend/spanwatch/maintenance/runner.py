@@ -68,9 +68,8 @@ class FitRunner:
         now = self._store.clock()
         abandoned = (fits.c.state == "running") & (fits.c.alive_at < now - ABANDONED_AFTER_S)
         waiting = (fits.c.state == "queued") | abandoned
-        with self._store.read() as connection:
-            if (oldest := connection.scalar(sa.select(sa.func.min(fits.c.id)).where(waiting))) is None:
-                return None
+        if (oldest := self._store.scalar(sa.select(sa.func.min(fits.c.id)).where(waiting))) is None:
+            return None
         values = {"state": "running", "stage": msg("Starting"), "share": 0.0, "alive_at": now}
         claim = (
             fits.update().filter_by(id=oldest).where(waiting).values(**values, attempts=fits.c.attempts + 1)
@@ -81,5 +80,4 @@ class FitRunner:
     def _update(self, row: sa.Row, /, **values: Any) -> bool:
         """False if the fit is no longer ours to run."""
         ours = fits.update().filter_by(id=row.id, state="running", attempts=row.attempts)
-        with self._store.write() as connection:
-            return bool(connection.execute(ours.values(with_messages(values))).rowcount)
+        return bool(self._store.change(ours.values(with_messages(values))))

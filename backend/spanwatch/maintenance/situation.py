@@ -7,8 +7,8 @@ from datetime import datetime
 import pandas as pd
 import sqlalchemy as sa
 
+from spanwatch.columns.dates import year_of
 from spanwatch.errors import InputError
-from spanwatch.readers.dates import year_of
 from spanwatch.store import Store
 from spanwatch.store.alerts import CRITICAL, DAMAGE_KINDS, NOTICE, WARNING
 from spanwatch.store.tables import alerts, repairs
@@ -54,12 +54,23 @@ def read_situation(store: Store) -> Situation:
             _this_year(store),
             pd.DataFrame(damage, columns=["asset", "kind", "severity"]),
             pd.DataFrame(mended, columns=["asset", "year"]),
-            current_basis(store, connection),
+            _basis(store, connection),
         )
 
 
-def current_basis(store: Store, connection: sa.Connection) -> str:
+def damage_alert_ids(store: Store, asset_ids: list[str]) -> dict[tuple[str, str], int]:
+    """The open damage alerts of these assets, by asset and kind."""
+    rows = store.rows(OPEN_DAMAGE.where(alerts.c.asset_id.in_(asset_ids))) if asset_ids else []
+    return {(alert.asset_id, alert.kind): alert.id for alert in rows}
+
+
+def current_basis(store: Store) -> str:
     """Changes whenever the situation does, and is quick to work out."""
+    with store.read() as connection:
+        return _basis(store, connection)
+
+
+def _basis(store: Store, connection: sa.Connection) -> str:
     damage = [tuple(alert) for alert in connection.execute(OPEN_DAMAGE)]
     recorded = connection.scalar(sa.select(sa.func.count()).select_from(repairs))
     return hashlib.sha256(repr((_PLANNER_VERSION, _this_year(store), damage, recorded)).encode()).hexdigest()

@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 import sqlalchemy as sa
 
+from spanwatch.columns.headers import find_role
 from spanwatch.errors import InputError
 from spanwatch.maintenance.conflicts import ConflictError
 from spanwatch.maintenance.options import Reading
@@ -15,7 +16,6 @@ from spanwatch.maintenance.preview import Contents, examine, with_sheet
 from spanwatch.messages.message import msg
 from spanwatch.messages.stored import with_messages
 from spanwatch.readers import Source
-from spanwatch.readers.headers import find_role
 from spanwatch.store import NotFoundError, Store, tables
 from spanwatch.store.alerts import SYSTEM
 from spanwatch.store.checks import MAX_ID_CHARACTERS, checked_id, checked_row_id
@@ -68,10 +68,7 @@ class Uploads:
 
     def kept(self) -> list[sa.Row]:
         """Newest first."""
-        with self._store.read() as connection:
-            return list(
-                connection.execute(sa.select(uploads).where(uploads.c.kept).order_by(uploads.c.id.desc()))
-            )
+        return self._store.rows(sa.select(uploads).where(uploads.c.kept).order_by(uploads.c.id.desc()))
 
     def files(self, upload_id: int) -> list[Source]:
         query = sa.select(upload_files).filter_by(upload_id=upload_id).order_by(upload_files.c.position)
@@ -87,10 +84,9 @@ class Uploads:
         names = [file.name for file in files]
         if upload.name == _default_name(names, Reading(**upload.reading)):
             values["name"] = checked_id(_default_name(names, reading), msg("the name"))
-        with self._store.write() as connection:
-            draft = uploads.update().filter_by(id=upload_id, kept=False)
-            if not connection.execute(draft.values(values)).rowcount:
-                raise ConflictError("upload_kept", "These inspections are kept. Upload the files again.")
+        draft = uploads.update().filter_by(id=upload_id, kept=False)
+        if not self._store.change(draft.values(values)):
+            raise ConflictError("upload_kept", "These inspections are kept. Upload the files again.")
 
     def keep(self, upload_id: int) -> int:
         """Keep a draft and its ratings. Returns how many of its assets were new to the register.

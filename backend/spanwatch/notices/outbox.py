@@ -34,8 +34,7 @@ class Outbox:
 
     def work(self, stopping: Callable[[], bool] = lambda: False) -> None:
         """Queue what is newly owed, and send what is due, in the order of measurement."""
-        with self._store.read() as connection:
-            targets = connection.execute(notice_targets.select()).all()
+        targets = self._store.rows(notice_targets.select())
         for target in targets:
             self._queue(target)
             for notice in self._due(target):
@@ -62,8 +61,7 @@ class Outbox:
         owed = sa.select(alerts.c.id, escalation).where(
             self._wanted(), alerts.c.severity >= target.min_severity
         )
-        with self._store.read() as connection:
-            found = connection.execute(owed.where(~told, is_news)).all()
+        found = self._store.rows(owed.where(~told, is_news))
         if found:
             now = self._clock()
             new = {"target_id": target.id, "state": "queued", "attempts": 0, "queued_at": now, "due_at": now}
@@ -83,12 +81,7 @@ class Outbox:
         query = query.where(
             notices.c.due_at <= self._clock(), self._wanted() | alerts.c.cleared_at.is_not(None)
         )
-        with self._store.read() as connection:
-            return list(
-                connection.execute(
-                    query.order_by(alerts.c.measured_at, notices.c.id).limit(_SENT_IN_ONE_ROUND)
-                )
-            )
+        return self._store.rows(query.order_by(alerts.c.measured_at, notices.c.id).limit(_SENT_IN_ONE_ROUND))
 
     def _send(self, target: Any, notice: Any) -> bool:
         if notice.cleared_at is not None:
@@ -108,12 +101,10 @@ class Outbox:
         _log.warning("notice target %r did not accept alert %d", target.name, notice.alert_id)
         if attempts >= MAX_ATTEMPTS:
             self._change(notice.id, attempts, state="failed")
-        with self._store.write() as connection:
-            waiting = notices.update().filter_by(target_id=target.id, state="queued")
-            connection.execute(waiting.where(notices.c.due_at < retry_at).values(due_at=retry_at))
+        waiting = notices.update().filter_by(target_id=target.id, state="queued")
+        self._store.change(waiting.where(notices.c.due_at < retry_at).values(due_at=retry_at))
         return False
 
     def _change(self, notice_id: int, attempts_so_far: int, /, **values: Any) -> bool:
         unchanged = notices.update().filter_by(id=notice_id, attempts=attempts_so_far, state="queued")
-        with self._store.write() as connection:
-            return bool(connection.execute(unchanged.values(values)).rowcount)
+        return bool(self._store.change(unchanged.values(values)))

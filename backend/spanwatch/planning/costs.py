@@ -1,16 +1,12 @@
 """What repairs cost, and what it costs to leave an asset in a state."""
 
 import math
-import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
 from spanwatch.errors import InputError
-from spanwatch.readers import read_table
-from spanwatch.readers.numbers import locate
-from spanwatch.readers.raw_table import TableInput
 
 WAIT = 0
 _MAX_OPTIONS = 100
@@ -94,28 +90,6 @@ def build_costs(
             )
         condition[int(state) - 1] = yearly
     return CostModel(cost, target, names, condition, limit_state, discount_rate)
-
-
-def read_repair_options(file: TableInput, warn: Callable[[str], None] = warnings.warn) -> list[RepairOption]:
-    """A table of `state` and `cost`, and optionally `to_state` and `action` (a name)."""
-    numbers = ["state", "cost", "to_state"]
-    table = read_table(file, numbers[:2], optional=["to_state", "action", "name"], numeric=numbers)
-    for note in table.attrs["notes"]:
-        warn(note)
-    table = table.assign(to_state=table["to_state"].fillna(1) if "to_state" in table else 1.0)
-    options = []
-    for row, cells in zip(table.index, table.to_dict("records"), strict=True):
-        state, cost, to_state = (cells[name] for name in numbers)
-        if math.isnan(cost) or not state.is_integer() or not to_state.is_integer():
-            place = locate(table.attrs["source"], row)
-            raise InputError(
-                "{place}: a repair needs a cost, and states that are whole numbers.", place=place
-            )
-        name = cells.get("action", cells.get("name"))
-        options.append(
-            RepairOption(int(state), cost, int(to_state), name if isinstance(name, str) else "repair")
-        )
-    return options
 
 
 def _check_option(option: RepairOption, states: int, limit_state: int) -> None:

@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from spanwatch.deterioration import kernel
+from spanwatch.columns.headers import find_column
+from spanwatch.columns.numbers import cell_error, parse_numbers
 from spanwatch.deterioration.assets import STALE_YEARS, apply_repairs, identities, rating_years
-from spanwatch.deterioration.design import as_labels
-from spanwatch.deterioration.hazard_fit import HazardFit
+from spanwatch.deterioration.data.design import as_labels
+from spanwatch.deterioration.fitting import kernel
+from spanwatch.deterioration.results.hazard import HazardFit
 from spanwatch.errors import InputError
 from spanwatch.messages.message import first_few, msg
 from spanwatch.planning.costs import CostModel
 from spanwatch.planning.policy import solve, yearly_transitions
 from spanwatch.planning.strategies import NO_ALERT, Network
-from spanwatch.readers.headers import find_column
-from spanwatch.readers.numbers import cell_error, parse_numbers
 
 DAMAGE_KINDS = ("abrupt", "gradual")
 _EQUIPMENT_KINDS = ("sensor", "silent", "battery")

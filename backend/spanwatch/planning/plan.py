@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from spanwatch.deterioration.assets import guess_warnings, identities
-from spanwatch.deterioration.hazard_fit import HazardFit
-from spanwatch.deterioration.results import records
+from spanwatch.deterioration.results.fit import records
+from spanwatch.deterioration.results.hazard import HazardFit
 from spanwatch.errors import InputError
 from spanwatch.messages.message import msg
 from spanwatch.planning.costs import RepairCosts

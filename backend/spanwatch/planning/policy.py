@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spanwatch.deterioration import kernel
-from spanwatch.deterioration.hazard_fit import HazardFit
-from spanwatch.deterioration.results import records
+from spanwatch.deterioration.fitting import kernel
+from spanwatch.deterioration.results.fit import records
+from spanwatch.deterioration.results.hazard import HazardFit
 from spanwatch.errors import InputError
 from spanwatch.planning.costs import WAIT, CostModel, RepairCosts, build_costs
 

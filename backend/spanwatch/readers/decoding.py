@@ -1,8 +1,7 @@
-"""Bytes to text, and cell text to one spelling."""
+"""Bytes to text."""
 
 import codecs
 import re
-import unicodedata
 
 from spanwatch.errors import InputError
 from spanwatch.messages.message import msg
@@ -18,9 +17,6 @@ _BYTE_ORDER_MARKS = (
 _CONTROL_BYTES = bytes([*range(1, 9), *range(14, 26), *range(28, 32)])
 _SAMPLE_BYTES = 2**16
 _LEAST_BYTES_TO_GUESS = 200
-_INVISIBLE = re.compile("\x1b\\[[0-9;]*m|[\x00\x1a\u200b\ufeff]")
-# NFKC alone would turn 10² into 102.
-_SUPERSCRIPT_AFTER_DIGIT = re.compile(r"(?<=\d)(?=[⁰¹²³⁴-⁹])")
 _JAPANESE = re.compile("[\u3000-\u30ff\u4e00-\u9fff\uff01-\uff9f\u2160-\u216b○◯●◎△×℃㎡※]")
 _COMMON_JAPANESE_LEAD_BYTES = range(0x81, 0x99)
 
@@ -48,14 +44,6 @@ def decode(source: Source, notes: list[str]) -> str:
             ) from None
         text = _decode_legacy(source, notes)
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
-
-
-def clean_cell(text: str) -> str:
-    """One spelling for what looks the same: full-width forms, composed accents, single plain spaces."""
-    if text.isascii() and text.isprintable():
-        return " ".join(text.split()) if "  " in text else text.strip()
-    text = _SUPERSCRIPT_AFTER_DIGIT.sub("^", _INVISIBLE.sub("", text))
-    return " ".join(unicodedata.normalize("NFKC", text).replace("−", "-").split())
 
 
 def _marked_encoding(data: bytes) -> str | None:

@@ -5,8 +5,8 @@ from collections.abc import Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 
+from spanwatch.columns.cells import clean_cell
 from spanwatch.errors import InputError
-from spanwatch.readers.decoding import clean_cell
 
 PANEL_GRADES = ("E", "D", "C", "B", "A", "AA")
 """Free lime on one panel, from none to the worst."""

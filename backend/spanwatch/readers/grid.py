@@ -11,8 +11,9 @@ from itertools import islice, zip_longest
 import numpy as np
 import pandas as pd
 
+from spanwatch.columns.cells import clean_cell
 from spanwatch.errors import InputError
-from spanwatch.readers.decoding import clean_cell, decode
+from spanwatch.readers.decoding import decode
 from spanwatch.readers.source import Source
 
 MAX_COLUMNS = 2_000

@@ -9,12 +9,12 @@ from typing import TypeAlias
 import numpy as np
 import pandas as pd
 
+from spanwatch.columns import headers
+from spanwatch.columns.cells import clean_cell, name_rows
+from spanwatch.columns.numbers import UNITS, decimal_mark, is_missing, is_number, parse_numbers
 from spanwatch.errors import InputError
-from spanwatch.messages.message import joined, msg
-from spanwatch.readers import headers
-from spanwatch.readers.decoding import clean_cell
+from spanwatch.messages.message import msg
 from spanwatch.readers.grid import Grid, text_grid
-from spanwatch.readers.numbers import UNITS, decimal_mark, is_missing, is_number, parse_numbers
 from spanwatch.readers.source import Source, load
 from spanwatch.readers.workbook import is_workbook, sheet_grids
 
@@ -160,22 +160,6 @@ def _skip_furniture(table: RawTable, header: pd.Series, names: list[str]) -> Non
             msg("{file}: skipped {rows} as {why}.", file=table.name, rows=name_rows(rows), why=kind)
         )
     table.frame = frame.drop(index=list(skipped)) if skipped else frame
-
-
-def name_rows(rows: Iterable[object], most: int = 5) -> str:
-    """As in `rows 4, 11`, or `a.csv, rows 4, 11; b.csv, row 2` where the labels name their files."""
-    labels, parts = list(rows), []
-    by_file: dict[str, list[str]] = {}
-    for label in labels[:most]:
-        file, _, row = str(label).rpartition(", row ")
-        by_file.setdefault(file, []).append(row)
-    for file, own in by_file.items():
-        named = msg("rows {rows}", rows=", ".join(own)) if own[1:] else msg("row {row}", row=own[0])
-        parts.append(msg("{file}, {rows}", file=file, rows=named) if file else named)
-    listed = joined("; ", parts, localised=False)
-    return (
-        msg("{some} and {count:,} more", some=listed, count=len(labels) - most) if labels[most:] else listed
-    )
 
 
 def _is_units_row(frame: pd.DataFrame) -> bool:

@@ -6,17 +6,13 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 import pandas as pd
 
+from spanwatch.columns import headers
+from spanwatch.columns.covariates import LABEL_KEYS, is_code
+from spanwatch.columns.numbers import distinct_texts, is_missing, is_number, parse_numbers
 from spanwatch.errors import InputError
 from spanwatch.messages.message import coded, joined, msg
-from spanwatch.readers import headers
-from spanwatch.readers.numbers import distinct_texts, is_missing, is_number, parse_numbers
 from spanwatch.readers.raw_table import RawTable, TableInput, read_raw_table
 
-_LABEL_KEYS = frozenset(
-    spelling
-    for role in ("asset", "member", "route", "bridge", "group", "subgroup", "county", "node")
-    for spelling in headers.spellings(role)
-)
 _DAYS_OR_MONTHS = {r"month|[ヶかカケヵ]月|\(月\)": 1 / 12, r"day|日数|\(日\)": 1 / 365.25}
 
 
@@ -75,31 +71,14 @@ def duration_years(table: RawTable, header: str) -> pd.Series:
     return table.numbers(header) * factor
 
 
-def covariate_column(frame: pd.DataFrame, name: str, where: str = "") -> str:
-    """The column that a user means by `name`, refused if it is numbers spoilt by a few other cells.
-
-    Without this check one typing slip would turn a numeric covariate into hundreds of categories.
-    """
-    where = where or frame.attrs.get("source", "")
-    header = headers.find_column(frame.columns, name, where)
-    column = frame[header]
-    if not pd.api.types.is_numeric_dtype(column) and headers.bare_key(header) not in _LABEL_KEYS:
-        sample = [text for text in distinct_texts(column)[1][:500] if text]
-        if not any(map(_is_code, sample)) and sum(map(is_number, sample)) > 0.6 * len(sample):
-            parse_numbers(column, where)
-    elif pd.api.types.is_float_dtype(column):
-        parse_numbers(column, where)
-    return header
-
-
 def infer_type(table: RawTable, column: pd.Series, name: str) -> pd.Series:
     """Numbers where every cell is one, unless the column names things; otherwise labels."""
-    if headers.bare_key(name) in _LABEL_KEYS:
+    if headers.bare_key(name) in LABEL_KEYS:
         return labels(table, column)
     if column.dtype != object:
         return column
     sample = [text for text in column.iloc[:200] if not is_missing(text)]
-    if all(is_number(text) and not _is_code(text) for text in sample):
+    if all(is_number(text) and not is_code(text) for text in sample):
         try:
             return parse_numbers(column, table.name, table.decimal_mark)
         except InputError:
@@ -134,7 +113,3 @@ def labels(table: RawTable, column: pd.Series) -> pd.Series:
     return pd.Series(
         np.array(merged, dtype=object)[codes], index=column.index, name=column.name, dtype=object
     )
-
-
-def _is_code(text: str) -> bool:
-    return len(text) > 1 and text.startswith("0") and text.isdigit()

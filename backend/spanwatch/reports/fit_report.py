@@ -14,7 +14,7 @@ from spanwatch.reports.model_charts import model_charts
 from spanwatch.reports.page import Report
 
 if TYPE_CHECKING:
-    from spanwatch.deterioration.results import Fit
+    from spanwatch.deterioration.results.fit import Fit
 
 MAX_TABLE_ROWS = 1000
 
@@ -49,9 +49,9 @@ def open_report(
 
 def standard_charts(fit: "Fit", text: hazard_charts.Translate = str) -> list[go.Figure]:
     """The curves of any hazard model, and the further charts of the Markov and mixed models."""
-    from spanwatch.deterioration.hazard_fit import HazardFit
-    from spanwatch.deterioration.markov import MarkovFit
-    from spanwatch.deterioration.mixed import MixedFit
+    from spanwatch.deterioration.models.markov import MarkovFit
+    from spanwatch.deterioration.models.mixed.fit import MixedFit
+    from spanwatch.deterioration.results.hazard import HazardFit
 
     charts = []
     if isinstance(fit, HazardFit) and fit.known_rates[0]:

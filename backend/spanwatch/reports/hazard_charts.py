@@ -13,7 +13,7 @@ from spanwatch.messages.wording import Wording
 from spanwatch.reports.page import COLOURS, chart_text
 
 if TYPE_CHECKING:
-    from spanwatch.deterioration.hazard_fit import HazardFit
+    from spanwatch.deterioration.results.hazard import HazardFit
 
 Translate = Callable[[str], str]
 BAND_COLOUR = "rgba(0,114,178,0.18)"

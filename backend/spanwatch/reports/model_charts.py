@@ -12,7 +12,7 @@ from spanwatch.reports.spatial_charts import spatial_charts
 from spanwatch.reports.velocity_charts import velocity_charts
 
 if TYPE_CHECKING:
-    from spanwatch.deterioration.results import Fit
+    from spanwatch.deterioration.results.fit import Fit
 
 _MAKERS: dict[str, list[Callable[..., list[go.Figure]]]] = {
     "markov-sample-loss": [correction_charts],

@@ -10,9 +10,9 @@ from spanwatch.reports.hazard_charts import BAND_COLOUR, LEGEND_BELOW, Translate
 from spanwatch.reports.page import COLOURS, chart_text
 
 if TYPE_CHECKING:
-    from spanwatch.deterioration.hierarchical.result import HierarchicalFit
-    from spanwatch.deterioration.sample_loss.fit import CorrectedFit
-    from spanwatch.deterioration.sampled_hazard import SampledHazardFit
+    from spanwatch.deterioration.models.hierarchical.result import HierarchicalFit
+    from spanwatch.deterioration.models.lost_pairs.fit import CorrectedFit
+    from spanwatch.deterioration.sampling.hazard import SampledHazardFit
 
 
 def life_charts(fit: "SampledHazardFit", text: Translate = str) -> list[go.Figure]:

@@ -10,7 +10,7 @@ from spanwatch.reports.hazard_charts import LEGEND_BELOW, Translate
 from spanwatch.reports.page import COLOURS
 
 if TYPE_CHECKING:
-    from spanwatch.deterioration.spalling.result import SpallingFit
+    from spanwatch.deterioration.models.spalling.result import SpallingFit
 
 _DASHES = ("solid", "dash", "dot", "dashdot", "longdash", "longdashdot")
 

@@ -12,7 +12,7 @@ from spanwatch.reports.hazard_charts import Translate
 from spanwatch.reports.page import COLOURS, chart_text
 
 if TYPE_CHECKING:
-    from spanwatch.deterioration.spatial.result import SpatialFit
+    from spanwatch.deterioration.models.spatial.result import SpatialFit
 
 _WIDEST_MAP = 400
 _RHO_NAMES = {

@@ -10,7 +10,7 @@ from spanwatch.reports.hazard_charts import Translate, path_chart
 from spanwatch.reports.page import COLOURS
 
 if TYPE_CHECKING:
-    from spanwatch.deterioration.velocity import VelocityFit
+    from spanwatch.deterioration.models.velocity import VelocityFit
 
 
 def velocity_charts(fit: "VelocityFit", text: Translate = str) -> list[go.Figure]:

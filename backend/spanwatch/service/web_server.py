@@ -3,23 +3,20 @@
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
 
 import uvicorn
 
 from spanwatch.config import Config
-from spanwatch.service.monitoring import with_monitoring
+from spanwatch.service.metrics import with_monitoring
+from spanwatch.service.parts import Service
 from spanwatch.service.sockets import listen
 from spanwatch.web import create_app
-
-if TYPE_CHECKING:
-    from spanwatch.service.running import Service
 
 _GRACE_S = 10
 
 
 @contextmanager
-def web_server(service: "Service", config: Config) -> Iterator[tuple[str, threading.Thread]]:
+def web_server(service: Service, config: Config) -> Iterator[tuple[str, threading.Thread]]:
     """Gives the address to open, and the thread that answers there."""
     app = with_monitoring(create_app(service.store, host=config.host, public_url=config.public_url), service)
     settings = uvicorn.Config(

@@ -2,7 +2,7 @@
 
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import Any
+from typing import Any, Literal, get_args
 
 import sqlalchemy as sa
 
@@ -23,6 +23,8 @@ SYSTEM = "spanwatch"
 DAMAGE_KINDS = ("abrupt", "gradual")
 OUTCOMES = ("confirmed", "false", "repaired")
 NOTICE, WARNING, CRITICAL = 1, 2, 3
+Severity = Literal["notice", "warning", "critical"]
+SEVERITIES: tuple[Severity, ...] = get_args(Severity)
 
 
 class Alerts:
@@ -42,8 +44,7 @@ class Alerts:
             query = query.where(alerts.c.cleared_at.is_(None))
         if asset_id is not None:
             query = query.where(alerts.c.asset_id == asset_id)
-        with self._database.read() as connection:
-            return list(connection.execute(query.order_by(alerts.c.measured_at, alerts.c.id)))
+        return self._database.rows(query.order_by(alerts.c.measured_at, alerts.c.id))
 
     def history(self, alert_id: int) -> list[sa.Row]:
         query = sa.select(alert_history).where(alert_history.c.alert_id == alert_id)
@@ -124,9 +125,8 @@ def change_alert(
         connection.execute(alerts.update().where(alerts.c.id == alert_id).values(values))
     entry = {"alert_id": alert_id, "at": now, "actor": actor, "action": action, "detail": detail}
     if not isinstance(detail, str):
-        entry |= {"detail": detail["reason"]} | {
-            name: detail[name] for name in ("reason_code", "reason_values")
-        }
+        entry |= {name: detail[name] for name in ("reason_code", "reason_values")}
+        entry["detail"] = detail["reason"]
     connection.execute(alert_history.insert(), entry)
 
 
@@ -135,3 +135,11 @@ def _find(connection: sa.Connection, alert_id: int) -> sa.Row:
     if (alert := connection.execute(query).first()) is None:
         raise NotFoundError("there is no alert {id}", id=alert_id)
     return alert
+
+
+def severity_name(number: int) -> Severity:
+    return SEVERITIES[number - 1]
+
+
+def severity_number(name: Severity) -> int:
+    return SEVERITIES.index(name) + 1

@@ -62,8 +62,7 @@ class Commands:
 
     def of_node(self, node_id: int) -> list[sa.Row]:
         query = sa.select(commands).filter_by(node_id=checked_row_id(node_id, "node"))
-        with self._database.read() as connection:
-            return list(connection.execute(query.order_by(commands.c.id)))
+        return self._database.rows(query.order_by(commands.c.id))
 
 
 def queue_command(

@@ -20,6 +20,8 @@ from sqlalchemy.dialects import postgresql, sqlite
 from spanwatch.errors import InputError
 
 Clock = Callable[[], float]
+Pages = Callable[[int, int], tuple[list[Any], int]]
+"""Given a limit and an offset: those rows of a list, and the length of the whole list."""
 
 _BUSY_TIMEOUT_S = 60
 _SHARED_TABLES_LOCK = 0x5350414E
@@ -62,6 +64,35 @@ class Database:
             else:
                 connection.execution_options(isolation_level="REPEATABLE READ")
             yield connection
+
+    def rows(self, query: sa.Select) -> list[sa.Row]:
+        with self.read() as connection:
+            return list(connection.execute(query))
+
+    def first(self, query: sa.Select) -> Any:
+        return next(iter(self.rows(query.limit(1))), None)
+
+    def scalar(self, query: sa.Select) -> Any:
+        with self.read() as connection:
+            return connection.scalar(query)
+
+    def count(self, query: sa.Select) -> int:
+        return self.scalar(sa.select(sa.func.count()).select_from(query.order_by(None).subquery()))
+
+    def paged(self, query: sa.Select) -> Pages:
+        """An ordered query, a page at a time."""
+
+        def page(limit: int, offset: int) -> tuple[list[Any], int]:
+            rows = self.rows(query.limit(limit).offset(offset))
+            is_whole = not offset and len(rows) < limit
+            return rows, len(rows) if is_whole else self.count(query)
+
+        return page
+
+    def change(self, statement: sa.Executable, values: Any = None) -> int:
+        """One statement in a transaction of its own. Returns how many rows it touched."""
+        with self.write() as connection:
+            return connection.execute(statement, values).rowcount
 
 
 def lock_shared_tables(connection: sa.Connection) -> None:

@@ -40,15 +40,13 @@ class Nodes:
         self._database, self._begin_baseline = database, begin_baseline
 
     def get(self, node_id: int) -> sa.Row:
-        with self._database.read() as connection:
-            node = connection.execute(sa.select(nodes).filter_by(id=checked_row_id(node_id, "node"))).first()
+        node = self._database.first(sa.select(nodes).filter_by(id=checked_row_id(node_id, "node")))
         if node is None:
             raise NotFoundError("there is no node {id}", id=node_id)
         return node
 
     def all(self) -> list[sa.Row]:
-        with self._database.read() as connection:
-            return list(connection.execute(sa.select(nodes).order_by(nodes.c.id)))
+        return self._database.rows(sa.select(nodes).order_by(nodes.c.id))
 
     def add(
         self,

@@ -32,42 +32,35 @@ class Records:
 
     def count(self) -> int:
         """Records stored, not counting the stand-ins for those that a node could not read."""
-        query = sa.select(sa.func.count()).select_from(records).where(records.c.kind != wire.VOID)
-        with self._database.read() as connection:
-            return connection.execute(query).scalar_one()
+        return self._database.count(sa.select(records.c.id).where(records.c.kind != wire.VOID))
 
     def identities(self) -> list[tuple[int, int, int]]:
         """Node, epoch and sequence of what `count` counts, in that order."""
         columns = (records.c.node_id, records.c.epoch, records.c.sequence)
         query = sa.select(*columns).where(records.c.kind != wire.VOID).order_by(*columns)
-        with self._database.read() as connection:
-            return [(node_id, epoch, sequence) for node_id, epoch, sequence in connection.execute(query)]
+        return [(node_id, epoch, sequence) for node_id, epoch, sequence in self._database.rows(query)]
 
     def of_node(self, node_id: int) -> list[sa.Row]:
         """A node's records of every kind, in the order of measurement."""
         query = sa.select(records).filter_by(node_id=node_id).order_by(records.c.epoch, records.c.sequence)
-        with self._database.read() as connection:
-            return list(connection.execute(query))
+        return self._database.rows(query)
 
     def counters(self) -> dict[str, int]:
         """What ingest has seen: messages, contacts, stored, duplicates, unreadable, quarantined:REASON."""
-        with self._database.read() as connection:
-            return {counter.name: counter.value for counter in connection.execute(counters.select())}
+        return {counter.name: counter.value for counter in self._database.rows(counters.select())}
 
     def quarantined(self, limit: int = 100) -> list[sa.Row]:
         """What was refused, newest first."""
-        with self._database.read() as connection:
-            return list(connection.execute(quarantine.select().order_by(quarantine.c.id.desc()).limit(limit)))
+        return self._database.rows(quarantine.select().order_by(quarantine.c.id.desc()).limit(limit))
 
     def strain(self, asset_id: str, limit: int = 30) -> list[StrainHistogram]:
         """An asset's latest histograms, newest first."""
         query = sa.select(records).filter_by(asset_id=asset_id, kind=wire.STRAIN)
         query = query.order_by(records.c.measured_at.desc()).limit((limit + 1) * _MOST_STRAIN_PARTS)
         groups: dict[tuple[int, int, int], list[tuple[sa.Row, wire.StrainPart]]] = {}
-        with self._database.read() as connection:
-            for row in connection.execute(query):
-                part = cast(wire.StrainPart, wire.parse(row.data))
-                groups.setdefault((row.node_id, row.epoch, row.clock_s), []).append((row, part))
+        for row in self._database.rows(query):
+            part = cast(wire.StrainPart, wire.parse(row.data))
+            groups.setdefault((row.node_id, row.epoch, row.clock_s), []).append((row, part))
         return [_histogram(group) for group in itertools.islice(groups.values(), limit)]
 
     def changed(self, after: str | None = None, limit: int = 5000) -> tuple[list[sa.Row], str]:

@@ -46,8 +46,7 @@ class Store(Database):
         self.waveforms = Waveforms(self)
 
     def setting(self, name: str, default: Any = None) -> Any:
-        with self.read() as connection:
-            value = connection.scalar(sa.select(tables.settings.c.value).filter_by(name=name))
+        value = self.scalar(sa.select(tables.settings.c.value).filter_by(name=name))
         return default if value is None else value
 
     def set_setting(self, name: str, value: Any) -> None:
@@ -55,6 +54,13 @@ class Store(Database):
         with self.write() as connection:
             insert = upsert(connection, tables.settings).values(name=name, value=value)
             connection.execute(insert.on_conflict_do_update(index_elements=["name"], set_={"value": value}))
+
+    def answers(self) -> bool:
+        try:
+            self.first(tables.counters.select())
+        except sa.exc.SQLAlchemyError:
+            return False
+        return True
 
     def close(self) -> None:
         self.engine.dispose()

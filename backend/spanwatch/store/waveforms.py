@@ -41,20 +41,21 @@ class Waveforms:
 
     def cancel(self, waveform_id: int) -> None:
         waiting = waveforms.update().filter_by(id=self.get(waveform_id).id, state="requested")
-        with self._database.write() as connection:
-            connection.execute(waiting.values(state="cancelled", finished_at=self._database.clock()))
+        self._database.change(waiting.values(state="cancelled", finished_at=self._database.clock()))
 
     def get(self, waveform_id: int) -> sa.Row:
         query = sa.select(waveforms).filter_by(id=checked_row_id(waveform_id, "waveform"))
-        with self._database.read() as connection:
-            if (waveform := connection.execute(query).first()) is None:
-                raise NotFoundError("there is no waveform {id}", id=waveform_id)
+        if (waveform := self._database.first(query)) is None:
+            raise NotFoundError("there is no waveform {id}", id=waveform_id)
         return waveform
 
     def of_node(self, node_id: int) -> list[sa.Row]:
         query = sa.select(waveforms).filter_by(node_id=checked_row_id(node_id, "node"))
-        with self._database.read() as connection:
-            return list(connection.execute(query.order_by(waveforms.c.id)))
+        return self._database.rows(query.order_by(waveforms.c.id))
+
+    def complete(self) -> list[sa.Row]:
+        columns = waveforms.c["id", "node_id", "sequence", "asset_id", "measured_at"]
+        return self._database.rows(sa.select(*columns).filter_by(state="complete"))
 
     def samples(self, waveform_id: int) -> tuple[NDArray[np.float64], float]:
         """A complete window's samples in g, and their rate in Hz."""

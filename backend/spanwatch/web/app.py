@@ -11,12 +11,12 @@ from fastapi.middleware.gzip import GZipMiddleware
 from spanwatch.accounts import Accounts
 from spanwatch.errors import InputError
 from spanwatch.store import Store
-from spanwatch.web import static_files
 from spanwatch.web.areas import all_areas
-from spanwatch.web.failures import Failure, handle_failures
-from spanwatch.web.gate import Gate, is_loopback
-from spanwatch.web.site import Site
-from spanwatch.web.visit import API_PREFIX
+from spanwatch.web.shell import static_files
+from spanwatch.web.shell.failures import Failure, handle_failures
+from spanwatch.web.shell.gate import Gate, is_loopback
+from spanwatch.web.shell.site import Site
+from spanwatch.web.shell.visit import API_PREFIX
 
 
 def create_app(

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from spanwatch.deterioration.results import records
+from spanwatch.deterioration.results.fit import records
 from spanwatch.maintenance import FitOptions, Maintenance, PlanSettings
 from spanwatch.readers import Source
 from spanwatch.store import Store

@@ -6,8 +6,8 @@ import pytest
 
 from spanwatch import InputError
 from spanwatch.deterioration import fit_bayes, fit_markov, fit_sample_loss
-from spanwatch.deterioration.nuts import Chains
-from spanwatch.deterioration.posterior import sampled_fields
+from spanwatch.deterioration.sampling.nuts import Chains
+from spanwatch.deterioration.sampling.posterior import sampled_fields
 from spanwatch_sim.inspections.markov import markov_pairs
 from spanwatch_sim.inspections.sample_loss import lost_pairs
 from tests.support.cli import run_cli

@@ -10,7 +10,7 @@ import pytest
 
 from spanwatch.cli.output import jsonable
 from spanwatch.deterioration import fit_velocity, load_model
-from spanwatch.deterioration.saved import model_from_json, model_to_json
+from spanwatch.deterioration.results.document import model_from_json, model_to_json
 from spanwatch.reports.fit_report import fit_report, standard_charts
 from spanwatch.reports.spatial_charts import panel_map
 from tests.support.cli import run_cli

@@ -6,10 +6,10 @@ from scipy.special import digamma
 
 from spanwatch import InputError
 from spanwatch.deterioration import fit_hierarchical
-from spanwatch.deterioration.hierarchical.density import HierarchicalDensity
-from spanwatch.deterioration.hierarchical.marginal import SortedPairs, subgroup_terms
-from spanwatch.deterioration.priors import normal_prior
-from spanwatch.deterioration.sample import prepare_sample
+from spanwatch.deterioration.data.pairs import prepare_sample
+from spanwatch.deterioration.models.hierarchical.density import HierarchicalDensity
+from spanwatch.deterioration.models.hierarchical.marginal import SortedPairs, subgroup_terms
+from spanwatch.deterioration.sampling.priors import normal_prior
 from spanwatch_sim.inspections.hierarchy import TERMS, hierarchical_pairs, road_pairs
 from tests.support.cli import run_cli
 from tests.support.hazards import errors_in_sds, slopes, transition_matrices

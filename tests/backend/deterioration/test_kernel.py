@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from spanwatch.deterioration import kernel
+from spanwatch.deterioration.fitting import kernel
 
 
 def exact_log_p(log_rates, start, end, years):

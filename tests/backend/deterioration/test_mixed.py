@@ -6,9 +6,10 @@ import pytest
 from scipy import integrate, optimize, stats
 
 from spanwatch import InputError
-from spanwatch.deterioration import fit_markov, fit_mixed, kernel, likelihood, rank_assets
-from spanwatch.deterioration.heterogeneity import GroupedPairs
-from spanwatch.deterioration.sample import prepare_sample
+from spanwatch.deterioration import fit_markov, fit_mixed, rank_assets
+from spanwatch.deterioration.data.pairs import prepare_sample
+from spanwatch.deterioration.fitting import kernel, likelihood
+from spanwatch.deterioration.models.mixed.heterogeneity import GroupedPairs
 from spanwatch_sim.inspections.markov import BETA, markov_history, markov_pairs
 from tests.support.hazard_models import model_with
 

@@ -4,7 +4,8 @@ import pytest
 
 from spanwatch import InputError
 from spanwatch.deterioration import fit_markov, fit_mixed, rank_assets, sensor_candidates
-from spanwatch.deterioration.assets import apply_repairs, read_assets, read_repairs
+from spanwatch.deterioration.assets import apply_repairs
+from spanwatch.readers.assets import read_assets, read_repairs
 from spanwatch_sim.inspections.markov import BETA, markov_history, markov_pairs
 from tests.support.hazard_models import model_with
 

@@ -5,8 +5,8 @@ from scipy.optimize import minimize
 
 from spanwatch import InputError
 from spanwatch.deterioration import fit_markov, fit_sample_loss
-from spanwatch.deterioration.sample_loss.likelihood import LossLikelihood, correction_factors
-from spanwatch.deterioration.sample_loss.strata import prepare_loss
+from spanwatch.deterioration.models.lost_pairs.likelihood import LossLikelihood, correction_factors
+from spanwatch.deterioration.models.lost_pairs.strata import prepare_loss
 from spanwatch_sim.inspections.sample_loss import KEPT, lost_pairs
 from tests.support.cli import run_cli
 from tests.support.hazards import slopes, transition_matrices

@@ -9,9 +9,9 @@ from scipy.special import expit
 from scipy.stats import poisson
 
 from spanwatch.deterioration import fit_spalling
-from spanwatch.deterioration.spalling.counts import read_counts
-from spanwatch.deterioration.spalling.mixture import CountModel, expectation_maximisation
-from spanwatch.deterioration.spalling.risk import SpallingProcess
+from spanwatch.deterioration.models.spalling.mixture import CountModel, expectation_maximisation
+from spanwatch.deterioration.models.spalling.risk import SpallingProcess
+from spanwatch.readers.counts import read_counts
 from spanwatch_sim.inspections.spalling import spalling_counts
 from tests.support.cli import run_cli
 from tests.support.hazards import errors_in_sds, slopes

@@ -4,10 +4,10 @@ import pytest
 
 from spanwatch import InputError
 from spanwatch.deterioration import fit_markov, fit_spatial, load_model
-from spanwatch.deterioration.spatial import kernels
-from spanwatch.deterioration.spatial.decks import build_decks, laplacians
-from spanwatch.deterioration.spatial.model import SpatialModel
-from spanwatch.deterioration.spatial.panels import read_panels
+from spanwatch.deterioration.data.decks import build_decks, laplacians
+from spanwatch.deterioration.data.panels import read_panels
+from spanwatch.deterioration.models.spatial import kernels
+from spanwatch.deterioration.models.spatial.model import SpatialModel
 from spanwatch_sim.inspections.panels import ALPHA, panel_history
 from tests.support.cli import run_cli
 from tests.support.hazards import errors_in_sds

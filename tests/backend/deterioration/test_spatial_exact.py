@@ -7,15 +7,15 @@ import pandas as pd
 import pytest
 
 from spanwatch.deterioration import fit_spatial
-from spanwatch.deterioration.nuts import Chains
-from spanwatch.deterioration.priors import normal_prior
-from spanwatch.deterioration.progress import silent
-from spanwatch.deterioration.spatial import kernels
-from spanwatch.deterioration.spatial.decks import build_decks
-from spanwatch.deterioration.spatial.model import SpatialModel
-from spanwatch.deterioration.spatial.panels import read_panels
-from spanwatch.deterioration.spatial.sampler import sample_spatial
-from spanwatch.deterioration.spatial.waic import interval_log_likelihoods
+from spanwatch.deterioration.data.decks import build_decks
+from spanwatch.deterioration.data.panels import read_panels
+from spanwatch.deterioration.fitting.progress import silent
+from spanwatch.deterioration.models.spatial import kernels
+from spanwatch.deterioration.models.spatial.model import SpatialModel
+from spanwatch.deterioration.models.spatial.sampler import sample_spatial
+from spanwatch.deterioration.models.spatial.waic import interval_log_likelihoods
+from spanwatch.deterioration.sampling.nuts import Chains
+from spanwatch.deterioration.sampling.priors import normal_prior
 from tests.support.hazards import slopes, transition_matrices
 
 ALONG = np.array([[0, 0, 1, 0], [0, 0, 0, 1], [1, 0, 0, 0], [0, 1, 0, 0]])

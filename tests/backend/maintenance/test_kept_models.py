@@ -3,6 +3,7 @@ import threading
 import numpy as np
 import pytest
 
+from spanwatch.columns.dates import year_of
 from spanwatch.deterioration import fit_mixed
 from spanwatch.errors import InputError
 from spanwatch.maintenance import FitOptions, Maintenance, Reading, runner
@@ -10,7 +11,6 @@ from spanwatch.maintenance.fit_process import CRASHED
 from spanwatch.maintenance.forecast import read_condition
 from spanwatch.maintenance.runner import FitRunner
 from spanwatch.readers import Source, read_inspections
-from spanwatch.readers.dates import year_of
 from spanwatch.store import NotFoundError
 from spanwatch.store.maintenance_tables import fits
 from tests.support.maintenance import example, joint_history, kept, plan_joints

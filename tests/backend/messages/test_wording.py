@@ -9,17 +9,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from spanwatch import InputError
+from spanwatch.columns.cells import name_rows
+from spanwatch.columns.numbers import cell_error
 from spanwatch.deterioration import fit_markov, load_model
-from spanwatch.deterioration.sample import dropped_counts
+from spanwatch.deterioration.data.inspections import dropped_counts
 from spanwatch.messages.earlier import recognised
 from spanwatch.messages.message import msg
 from spanwatch.messages.stored import restored, with_messages
 from spanwatch.messages.wording import Wording
 from spanwatch.readers import Source, read_inspections
-from spanwatch.readers.numbers import cell_error
-from spanwatch.readers.raw_table import name_rows
 from spanwatch.reports.fit_report import fit_report
-from spanwatch.web.rendering import environment
+from spanwatch.web.shell.rendering import environment
 
 ENGLISH, JAPANESE = Wording("en"), Wording("ja")
 MODELS = sorted((Path(__file__).parents[2] / "fixtures" / "formats" / "model").glob("*.json"))

@@ -6,7 +6,7 @@ import pytest
 
 from spanwatch.notices import outbox
 from spanwatch.store.alerts import change_alert
-from spanwatch.web.notices.sender import Sender
+from spanwatch.web.areas.notices.sender import Sender
 from tests.support.backend import CRACK, at_day, collect
 from tests.support.servers import wait_until
 from tests.support.workplace import TODAY, Workplace, workplace
@@ -162,7 +162,7 @@ def test_targets_are_checked_tested_and_keep_their_secrets(workplace, hook):
 
 
 def test_the_running_server_sends_by_itself(workplace, hook, monkeypatch):
-    monkeypatch.setattr("spanwatch.web.notices.sender.ROUND_S", 0.05)
+    monkeypatch.setattr(Sender, "every_s", 0.05)
     add_target(workplace, hook)
     with workplace.browser():
         crack_j5(workplace)

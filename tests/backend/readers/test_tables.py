@@ -8,10 +8,10 @@ import pandas as pd
 import pytest
 
 from spanwatch import InputError
+from spanwatch.columns.covariates import covariate_column
+from spanwatch.columns.dates import parse_times_s, parse_years
+from spanwatch.columns.numbers import parse_numbers
 from spanwatch.readers import Source, read_table
-from spanwatch.readers.dates import parse_times_s, parse_years
-from spanwatch.readers.numbers import parse_numbers
-from spanwatch.readers.tables import covariate_column
 
 CLEAN = "asset,count,area\n大橋,3,1234.5\n小橋,0,-0.25\n"
 

@@ -1,7 +1,7 @@
 from playwright.sync_api import expect
 
 from spanwatch.web.areas import all_areas
-from spanwatch.web.paths import asset_path
+from spanwatch.web.schema.paths import asset_path
 from tests.support.browser import PHONE, charts_drawn, serving, visiting
 from tests.support.workplace import ODD_ID
 

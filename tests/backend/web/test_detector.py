@@ -63,7 +63,7 @@ def test_an_interrupted_change_of_settings_says_so_and_can_be_finished(workplace
 
     with monkeypatch.context() as patched:
         patched.setattr(workplace.store.scoring, "rescore", die)
-        patched.setattr("spanwatch.web.detector.api._ANSWER_WITHIN_S", 0.2)
+        patched.setattr("spanwatch.web.areas.detector.api._ANSWER_WITHIN_S", 0.2)
         request = {"settings": DEAF, "asset_id": "J1", "apply": True}
         run = workplace.program("engineer").api("POST", "/detector/rescorings", json=request)
     restart(workplace)

@@ -4,10 +4,11 @@ import pytest
 
 from spanwatch.accounts import Role
 from spanwatch.errors import InputError
-from spanwatch.web import create_app, limits
+from spanwatch.web import create_app
 from spanwatch.web.areas import all_areas
-from spanwatch.web.guards import role_of
-from spanwatch.web.visit import API_PREFIX
+from spanwatch.web.schema import limits
+from spanwatch.web.shell.guards import role_of
+from spanwatch.web.shell.visit import API_PREFIX
 from tests.support.workplace import PASSWORD, Client, words
 
 PUBLIC = {"/login", "/logout", "/language", "/openapi.json", "/api/v1/openapi.json"}

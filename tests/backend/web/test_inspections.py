@@ -1,19 +1,17 @@
 import json
 import re
-import shutil
 import sys
 
 import pandas as pd
 import pytest
 
-from spanwatch.deterioration.saved import MODEL_CLASSES, model_from_json
+from spanwatch.deterioration.results.document import MODEL_CLASSES, model_from_json
 from spanwatch.exports.tables import xlsx_bytes
-from spanwatch.maintenance import FitOptions, Reading
+from spanwatch.maintenance import FitOptions, Maintenance, Reading
 from spanwatch.maintenance.fitting import Task, fit_model
-from spanwatch.store.database import sqlite_url
-from spanwatch.web.paths import asset_path
+from spanwatch.web.schema.paths import asset_path
 from tests.support.maintenance import background, example, fit_every_model, plan_joints, sheets
-from tests.support.workplace import ODD_ID, Workplace, _filled_folder, words
+from tests.support.workplace import ODD_ID, prepared, words
 
 JAPANESE = {"Accept-Language": "ja"}
 UNFAMILIAR = "コード,実施,ランク\nA1,2015,A\nA1,2020,B\nA2,2015,B\nA2,2020,A\n".encode("cp932")
@@ -24,10 +22,8 @@ OUR_PAGES = re.compile(r"/(api/v1/)?(inspections|models|rankings|plan)|/assets/[
 @pytest.fixture(scope="module")
 def fitted(tmp_path_factory):
     """A workplace with every kind of model. Its tests only read."""
-    folder = shutil.copytree(_filled_folder().name, tmp_path_factory.mktemp("fitted") / "store")
-    workplace = Workplace(sqlite_url(folder / "spanwatch.db"))
-    with workplace.store:
-        workplace.fit_ids = fit_every_model(plan_joints(workplace.store))
+    with prepared(tmp_path_factory.mktemp("fitted"), plan_joints) as workplace:
+        workplace.fit_ids = fit_every_model(Maintenance(workplace.store))
         workplace.store.set_setting("simulated", True)
         yield workplace
 

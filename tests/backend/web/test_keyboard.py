@@ -162,7 +162,7 @@ def test_progress_does_not_take_the_focus_from_the_stop_button(workplace, chromi
             progress(1, 6)
 
     monkeypatch.setattr(workplace.store.scoring, "rescore", rescore)
-    monkeypatch.setattr("spanwatch.web.detector.api._ANSWER_WITHIN_S", 0)
+    monkeypatch.setattr("spanwatch.web.areas.detector.api._ANSWER_WITHIN_S", 0)
     with (
         serving(workplace.app) as address,
         visiting(chromium, address, workplace.session("engineer")) as page,

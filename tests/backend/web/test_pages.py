@@ -8,7 +8,7 @@ from spanwatch.detection import REASONS
 from spanwatch.messages.catalogues import LANGUAGES, names
 from spanwatch.messages.locale import Locale, preferred_language
 from spanwatch.messages.wording import Wording
-from spanwatch.web.paths import asset_path
+from spanwatch.web.schema.paths import asset_path
 from tests.support.workplace import ODD_ID, ODD_NAME, words
 
 JAPANESE = {"Accept-Language": "ja,en;q=0.8"}

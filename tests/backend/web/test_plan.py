@@ -2,14 +2,14 @@ import pytest
 from playwright.sync_api import expect
 
 from spanwatch.maintenance.rankings import Rankings
-from spanwatch.web.paths import asset_path
-from spanwatch.web.rankings.prepared import PreparedRankings
+from spanwatch.web.areas.rankings.prepared import PreparedRankings
+from spanwatch.web.schema.paths import asset_path
 from tests.support.backend import CRACK, Sensor, collect
 from tests.support.browser import PHONE, charts_drawn, serving, visiting
 from tests.support.cli import run_cli
 from tests.support.maintenance import COSTS, FORMULA, plan_joints, sheets
 from tests.support.servers import wait_until
-from tests.support.workplace import ODD_NAME, TODAY, words
+from tests.support.workplace import ODD_NAME, TODAY, prepared, words
 
 FORM = {
     "fit_id": 1,
@@ -22,9 +22,9 @@ FORM |= {"limit_first": "true", "years": 5, "discount_percent": 3}
 
 
 @pytest.fixture
-def planned(workplace):
-    plan_joints(workplace.store)
-    return workplace
+def planned(tmp_path):
+    with prepared(tmp_path / "full", plan_joints) as workplace:
+        yield workplace
 
 
 def first_job(client):

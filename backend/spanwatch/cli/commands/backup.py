@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from spanwatch.cli.output import JsonFlag, new_app, print_json, say
-from spanwatch.cli.store_options import ConfigOption, DatabaseOption, DataOption, open_store
+from spanwatch.cli.store_options import StoreOptions
 
 app = new_app()
 
@@ -14,9 +14,7 @@ app = new_app()
 @app.command()
 def backup(
     file: Annotated[Path, typer.Argument(help="A new file, or a folder to put a dated one in.")],
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
+    where: StoreOptions,
     as_json: JsonFlag = False,
 ) -> None:
     """Write and check a backup. It holds the nodes' keys, so keep it as safe as the store."""
@@ -26,7 +24,7 @@ def backup(
 
     if file.is_dir():
         file /= f"spanwatch-{datetime.now(UTC):%Y%m%dT%H%M%SZ}.db"
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         rows = back_up(store, file)
     if as_json:
         print_json({"file": file, "rows": rows})

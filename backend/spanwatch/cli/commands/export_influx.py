@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from spanwatch.cli import output
-from spanwatch.cli.store_options import ConfigOption, DatabaseOption, DataOption, open_store
+from spanwatch.cli.store_options import StoreOptions
 
 if TYPE_CHECKING:
     from spanwatch.exports.influx import InfluxExport
@@ -21,6 +21,7 @@ app = output.new_app()
 @app.command(help=__doc__)
 def export_influx(
     url: Annotated[str, typer.Option(envvar="SPANWATCH_INFLUX_URL", help="Such as http://127.0.0.1:8086.")],
+    where: StoreOptions,
     bucket: Annotated[str, typer.Option(envvar="SPANWATCH_INFLUX_BUCKET")] = "spanwatch",
     org: Annotated[str, typer.Option(envvar="SPANWATCH_INFLUX_ORG", help="Needed by InfluxDB 2.")] = "-",
     token_file: Annotated[
@@ -30,9 +31,6 @@ def export_influx(
         float | None, typer.Option(min=1, metavar="SECONDS", help="Keep running, and ride out outages.")
     ] = None,
     restart: Annotated[bool, typer.Option("--restart", help="Send everything again.")] = False,
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
     as_json: output.JsonFlag = False,
 ) -> None:
     from spanwatch.exports.influx import InfluxExport, InfluxUnavailableError
@@ -40,7 +38,7 @@ def export_influx(
     token = (
         token_file.read_text("utf-8-sig").strip() if token_file else os.environ.get("SPANWATCH_INFLUX_TOKEN")
     )
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         export = InfluxExport(store, url, bucket, org, token)
         if restart:
             export.restart()

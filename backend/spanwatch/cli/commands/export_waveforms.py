@@ -9,7 +9,7 @@ from urllib.parse import quote
 import typer
 
 from spanwatch.cli import output
-from spanwatch.cli.store_options import ConfigOption, DatabaseOption, DataOption, open_store
+from spanwatch.cli.store_options import StoreOptions
 
 app = output.new_app()
 _UNSAFE_IN_FOLDER_NAME = re.compile(r'[%/\\:*?"<>|\x00-\x1f]')
@@ -18,22 +18,14 @@ _UNSAFE_IN_FOLDER_NAME = re.compile(r'[%/\\:*?"<>|\x00-\x1f]')
 @app.command(help=__doc__)
 def export_waveforms(
     archive: Annotated[Path, typer.Argument(help="Gets a folder for each joint, as `reanalyse` reads it.")],
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
+    where: StoreOptions,
     as_json: output.JsonFlag = False,
 ) -> None:
     import numpy as np
-    import sqlalchemy as sa
 
-    from spanwatch.store.tables import waveforms
-
-    columns = (waveforms.c[name] for name in ("id", "node_id", "sequence", "asset_id", "measured_at"))
     written = []
-    with open_store(data, database, config, create=False) as store:
-        with store.read() as connection:
-            rows = connection.execute(sa.select(*columns).filter_by(state="complete")).all()
-        for row in rows:
+    with where.open() as store:
+        for row in store.waveforms.complete():
             folder = archive / _folder_name(row.asset_id or f"node {row.node_id}")
             folder.mkdir(parents=True, exist_ok=True)
             measured = datetime.fromtimestamp(row.measured_at, UTC)

@@ -1,13 +1,14 @@
 """Fit deterioration rates, expected lives and curves to inspections."""
 
+from dataclasses import asdict
 from typing import Annotated, Any
 
 import typer
 
 from spanwatch import deterioration
 from spanwatch.cli import fit_options as options
-from spanwatch.cli import sampling_options as sampling
-from spanwatch.cli.output import JsonFlag, new_app
+from spanwatch.cli.output import new_app
+from spanwatch.cli.sampling_options import Sampling
 from spanwatch.errors import InputError
 
 app = new_app()
@@ -33,53 +34,32 @@ LossBy = Annotated[
 
 @app.command(help=__doc__)
 def fit_markov(
+    *,
     files: options.Files,
-    covariates: options.Covariates = "",
-    categorical: options.Categorical = "",
-    columns: options.Columns = "",
-    states: options.States = None,
-    component: options.Component = None,
-    select: options.Select = False,
-    signs: options.Signs = "",
+    terms: options.Terms,
+    reading: options.Reading,
+    selection: options.Selection,
     sample_loss: SampleLoss = "none",
     lost_pairs: LostPairs = "auto",
     loss_by: LossBy = "",
     bayes: Annotated[bool, typer.Option("--bayes", help="Sample the posterior.")] = False,
-    prior: sampling.PriorTexts = None,
-    draws: sampling.Draws = 1000,
-    warmup: sampling.Warmup = 300,
-    chains: sampling.ChainCount = 4,
-    seed: options.Seed = 0,
-    save: options.Save = None,
-    report: options.ReportPath = None,
-    language: options.ReportLanguage = options.ENGLISH,
-    as_json: JsonFlag = False,
+    sampling: Sampling,
+    outputs: options.FitOutputs,
 ) -> None:
-    if prior and not bayes:
+    if sampling.prior and not bayes:
         raise InputError("--prior needs --bayes.")
     if sample_loss == "none" and (loss_by or lost_pairs != "auto"):
         raise InputError("--lost-pairs and --loss-by need --sample-loss state or state-covariate.")
-    options.check_outputs(files, save, report)
-    inspections = options.read_files(files, columns, states, component)
-    terms: dict[str, Any] = {"covariates": covariates, "categorical": categorical}
-    terms |= {"select": select, "signs": options.parse_mapping(signs, "--signs")}
+    outputs.check(*files)
+    inspections = reading.inspections(files)
+    chosen = asdict(terms) | selection.arguments()
     loss: dict[str, Any] = {"sample_loss": sample_loss, "lost_pairs": lost_pairs, "loss_by": loss_by}
     fit: deterioration.Fit
     if bayes:
-        with sampling.shown_progress() as progress:
-            fit = deterioration.fit_bayes(
-                inspections,
-                **terms,
-                **loss,
-                priors=sampling.parse_priors(prior),
-                draws=draws,
-                warmup=warmup,
-                chains=chains,
-                seed=seed,
-                progress=progress,
-            )
+        with sampling.running() as chains:
+            fit = deterioration.fit_bayes(inspections, **chosen, **loss, **chains)
     elif sample_loss != "none":
-        fit = deterioration.fit_sample_loss(inspections, **terms, **loss)
+        fit = deterioration.fit_sample_loss(inspections, **chosen, **loss)
     else:
-        fit = deterioration.fit_markov(inspections, **terms, seed=seed)
-    options.finish_fit(fit, as_json, save, report, language)
+        fit = deterioration.fit_markov(inspections, **chosen, seed=sampling.seed)
+    outputs.finish(fit)

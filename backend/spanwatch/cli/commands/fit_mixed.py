@@ -1,29 +1,28 @@
 """Fit rates with a factor for each group: who deteriorates fastest."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from spanwatch.cli import fit_options as options
-from spanwatch.cli.output import JsonFlag, new_app, warn
+from spanwatch.cli.output import new_app, warn
 from spanwatch.errors import InputError
 
 if TYPE_CHECKING:
-    from spanwatch.deterioration.mixed import MixedFit
+    from spanwatch.deterioration.models.mixed.fit import MixedFit
 
 app = new_app()
 
 
 @app.command(help=__doc__)
 def fit_mixed(
+    *,
     files: options.Files,
     group: Annotated[str, typer.Option(metavar="COLUMN", help="Rows that share one factor.")] = "asset",
-    covariates: options.Covariates = "",
-    categorical: options.Categorical = "",
-    columns: options.Columns = "",
-    states: options.States = None,
-    component: options.Component = None,
+    terms: options.Terms,
+    reading: options.Reading,
     per_pair: Annotated[
         bool, typer.Option("--per-pair", help="Integrate the factor out of each pair alone, as published.")
     ] = False,
@@ -37,48 +36,41 @@ def fit_mixed(
     indicator_columns: Annotated[str, typer.Option(help="--columns for the second indicator.")] = "",
     indicator_states: Annotated[str | None, typer.Option(help="--states for the second indicator.")] = None,
     indicator_covariates: Annotated[str, typer.Option(help="--covariates for the second indicator.")] = "",
-    select: options.Select = False,
-    signs: options.Signs = "",
-    seed: Annotated[int, typer.Option(hidden=True)] = 0,  # Nothing here is random, but scripts pass it.
-    save: options.Save = None,
-    report: options.ReportPath = None,
-    language: options.ReportLanguage = options.ENGLISH,
-    as_json: JsonFlag = False,
+    selection: options.Selection,
+    seed: options.UnusedSeed = 0,
+    outputs: options.FitOutputs,
 ) -> None:
-    from spanwatch.deterioration import mixed
+    from spanwatch.deterioration.models.mixed import fit as mixed
 
-    options.check_outputs([*files, indicator], save, report)
+    outputs.check(*files, indicator)
     second = None
     if indicator:
         second = _second_indicator(
-            indicator, group, indicator_columns, indicator_states, indicator_covariates
+            indicator, group, options.Reading(indicator_columns, indicator_states), indicator_covariates
         )
     elif indicator_columns or indicator_states or indicator_covariates:
         raise InputError("The --indicator-... options need --indicator FILE.")
     fit = mixed.fit_mixed(
-        options.read_files(files, columns, states, component),
-        covariates,
+        reading.inspections(files),
         group=group,
-        categorical=categorical,
+        **asdict(terms),
         per_pair=per_pair,
         indicator=second,
-        select=select,
-        signs=options.parse_mapping(signs, "--signs"),
+        **selection.arguments(),
     )
-    options.finish_fit(fit, as_json, save, report, language)
+    outputs.finish(fit)
 
 
-def _second_indicator(
-    path: Path, group: str, columns: str, states: str | None, covariates: str
-) -> "MixedFit":
-    from spanwatch.deterioration import mixed, saved
+def _second_indicator(path: Path, group: str, reading: options.Reading, covariates: str) -> "MixedFit":
+    from spanwatch.deterioration.models.mixed import fit as mixed
+    from spanwatch.readers.models import is_saved_model, load_model
 
-    if saved.is_saved_model(path):
-        loaded = saved.load_model(path)
+    if is_saved_model(path):
+        loaded = load_model(path)
         if not isinstance(loaded, mixed.MixedFit):
             raise InputError(f"{path} is a {loaded.model} model; --indicator needs one from `fit mixed`.")
         return loaded
-    fit = mixed.fit_mixed(options.read_files([path], columns, states, None), covariates, group=group)
+    fit = mixed.fit_mixed(reading.inspections([path]), covariates, group=group)
     for warning in fit.warnings:
         warn(f"Second indicator: {warning}")
     return fit

@@ -8,11 +8,8 @@ import typer
 from spanwatch.cli import node_commands
 from spanwatch.cli.output import JsonFlag, new_app, print_json, print_table, say
 from spanwatch.cli.store_options import (
-    ConfigOption,
-    DatabaseOption,
-    DataOption,
+    StoreOptions,
     command_line_actor,
-    open_store,
     parse_time,
     shown_time,
 )
@@ -32,6 +29,7 @@ _LISTED = ("last_contact_at", "last_measured_at", "battery_v", "stored", "backlo
 
 @app.command()
 def add(
+    where: StoreOptions,
     node: Annotated[int | None, typer.Argument(help="The id; by default the next free one.")] = None,
     joint: Annotated[str | None, typer.Option(help="The joint that it watches; created if new.")] = None,
     bridge: Annotated[str | None, typer.Option(help="The joint's bridge.")] = None,
@@ -39,28 +37,20 @@ def add(
     since: SinceOption = None,
     replace: ReplaceFlag = False,
     key_stdin: KeyFlag = False,
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Register a node and print its key. With --replace it is the joint's new sensor."""
     key, at = _read_key() if key_stdin else None, parse_time(since)
-    with open_store(data, database, config) as store:
+    with where.open(create=True) as store:
         place = {"asset_id": joint, "bridge_id": bridge, "route_id": route}
         made = store.nodes.add(node, key=key, since=at, replace=replace, actor=command_line_actor(), **place)
         _print_credentials(made, store.nodes.get(made.node_id).asset_id, as_json)
 
 
 @app.command("list")
-def list_nodes(
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
-    as_json: JsonFlag = False,
-) -> None:
+def list_nodes(where: StoreOptions, as_json: JsonFlag = False) -> None:
     """Every node, with its last pass and what has become of its records."""
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         silent = {alert.node_id for alert in store.alerts.find(open_only=True) if alert.kind == "silent"}
         listed = [_described(node._asdict(), silent) for node in store.nodes.all()]
     if as_json:
@@ -75,64 +65,47 @@ def list_nodes(
 def move(
     node: NodeArgument,
     joint: Annotated[str, typer.Argument(help="A joint in the register.")],
+    where: StoreOptions,
     since: SinceOption = None,
     replace: ReplaceFlag = False,
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
 ) -> None:
     """Put a node on a joint, which begins a new baseline there."""
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         store.nodes.mount(node, joint, since=parse_time(since), replace=replace, actor=command_line_actor())
     say(f"Node {node} is on joint {joint}.")
 
 
 @app.command()
-def retire(
-    node: NodeArgument,
-    since: SinceOption = None,
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
-) -> None:
+def retire(node: NodeArgument, where: StoreOptions, since: SinceOption = None) -> None:
     """Take a node off its joint. Records that it made there are still accepted."""
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         store.nodes.mount(node, None, since=parse_time(since), actor=command_line_actor())
     say(f"Node {node} is on no joint.")
 
 
 @app.command()
-def replace_key(
-    node: NodeArgument, data: DataOption = None, database: DatabaseOption = None, config: ConfigOption = None
-) -> None:
+def replace_key(node: NodeArgument, where: StoreOptions) -> None:
     """Send the node a new key with the next patrol."""
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         store.nodes.replace_key(node, actor=command_line_actor())
     say(f"A new key is on its way to node {node}. The old one holds until the node is heard using it.")
 
 
 @app.command()
 def reprovision(
-    node: NodeArgument,
-    key_stdin: KeyFlag = False,
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
-    as_json: JsonFlag = False,
+    node: NodeArgument, where: StoreOptions, key_stdin: KeyFlag = False, as_json: JsonFlag = False
 ) -> None:
     """Print a new key and first epoch, for flashing a board with this id again."""
     key = _read_key() if key_stdin else None
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         made = store.nodes.reprovision(node, key=key)
         _print_credentials(made, store.nodes.get(node).asset_id, as_json)
 
 
 @app.command()
-def revoke(
-    node: NodeArgument, data: DataOption = None, database: DatabaseOption = None, config: ConfigOption = None
-) -> None:
+def revoke(node: NodeArgument, where: StoreOptions) -> None:
     """Refuse everything from a stolen or lost node from now on."""
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         store.nodes.revoke(node, actor=command_line_actor())
     say(f"Node {node} is revoked.")
 

@@ -7,11 +7,10 @@ import typer
 
 from spanwatch.cli import fit_options as options
 from spanwatch.cli import model_inputs as inputs
-from spanwatch.cli.output import JsonFlag, new_app, print_json, print_table, warn
-from spanwatch.cli.store_options import ConfigOption, DatabaseOption, DataOption
-from spanwatch.cli.stored_models import ModelIds, OptionalInputs, StoreChoice
+from spanwatch.cli.output import new_app, print_json, print_table, warn
+from spanwatch.cli.stored_models import OptionalInputs, StoreChoice
 from spanwatch.errors import InputError
-from spanwatch.exports.tables import check_table_path, write_tables
+from spanwatch.exports.tables import write_tables
 
 if TYPE_CHECKING:
     from spanwatch.deterioration import HazardFit
@@ -24,6 +23,7 @@ _PRINTED_ROWS = 40
 
 @app.command(help=f"{__doc__} From the store, options replace its saved settings for this run only.")
 def plan(
+    *,
     paths: OptionalInputs = None,
     costs: Annotated[
         str | None,
@@ -61,30 +61,17 @@ def plan(
     repairs: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Recorded repairs: asset, date.")
     ] = None,
-    covariates: options.Covariates = "",
-    group: inputs.Group = None,
-    columns: options.Columns = "",
-    states: options.States = None,
-    component: options.Component = None,
+    reading: inputs.Fitting,
     rated_since: inputs.RatedSince = None,
     seed: options.Seed = 0,
-    model: ModelIds = None,
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
-    export: inputs.Export = None,
-    report: options.ReportPath = None,
-    language: options.ReportLanguage = options.ENGLISH,
-    as_json: JsonFlag = False,
+    store: StoreChoice,
+    outputs: inputs.TableOutputs,
 ) -> None:
-    from spanwatch.deterioration.assets import read_repairs
     from spanwatch.planning import plan_repairs
     from spanwatch.readers import read_table
+    from spanwatch.readers.assets import read_repairs
 
-    options.check_outputs([*(paths or ()), alerts, repairs, Path(costs) if costs else None], export, report)
-    check_table_path(export)
-    reading = inputs.Reading(columns, states, component, covariates, group)
-    store = StoreChoice(data, database, config, model or [])
+    outputs.check(*(paths or ()), alerts, repairs, Path(costs) if costs else None)
 
     def given(fit: "HazardFit") -> dict[str, Any]:
         """The arguments of `plan_repairs` that the options set."""
@@ -103,15 +90,16 @@ def plan(
         return {name: value for name, value in arguments.items() if value is not None}
 
     if not paths:
-        if alerts or repairs or len(store.model_ids) > 1:
+        model_ids = store.model_ids or []
+        if alerts or repairs or len(model_ids) > 1:
             raise InputError(
                 "A plan from the store takes one --model, and the store's own alerts and repairs."
             )
         with store.opened(reading) as kept:
-            fit_id = kept.rankings.model_id(*store.model_ids)
+            fit_id = kept.rankings.model_id(*model_ids)
             fit = kept.fits.load_hazards(fit_id)
             result = kept.plans.compute(fit_id, rated_since=rated_since, **given(fit))
-        show_plan(result, fit.source, export, report, language, as_json)
+        show_plan(result, fit.source, outputs)
         return
     store.refuse_beside_files()
     if not costs:
@@ -120,21 +108,18 @@ def plan(
     listed = read_table(alerts, ["asset", "kind"], optional=["severity"], text=["asset"]) if alerts else None
     mended = read_repairs(repairs, dated=True) if repairs else None
     result = plan_repairs(fit, **given(fit), assets=assets, alerts=listed, repairs=mended)
-    show_plan(result, fit.source, export, report, language, as_json)
+    show_plan(result, fit.source, outputs)
 
 
-def show_plan(
-    result: "Plan", source: str, export: Path | None, report: Path | None, language: str, as_json: bool
-) -> None:
+def show_plan(result: "Plan", source: str, outputs: inputs.TableOutputs) -> None:
     from spanwatch.reports import plan_report as pages
 
-    for warning in result.warnings:
-        warn(warning)
-    if export:
-        write_tables(export, result.sheets())
-    if report:
-        pages.plan_report(result, source, language).write(report)
-    if as_json:
+    warn(*result.warnings)
+    if outputs.export:
+        write_tables(outputs.export, result.sheets())
+    if outputs.report:
+        pages.plan_report(result, source, outputs.language).write(outputs.report)
+    if outputs.as_json:
         print_json(result.summary())
         return
     print_table("Repair plan", ["figure", "value"], pages.plan_facts(result).items())
@@ -143,7 +128,7 @@ def show_plan(
 
 
 def _repair_costs(text: str, states: int) -> "RepairCosts":
-    from spanwatch.planning.costs import read_repair_options
+    from spanwatch.readers.assets import read_repair_options
 
     if Path(text).is_file() or (not set(text) & set("=,") and not text.replace(".", "").isdigit()):
         return read_repair_options(text, warn)

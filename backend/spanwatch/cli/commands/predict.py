@@ -1,5 +1,6 @@
 """Forecast states and remaining life from a saved model."""
 
+from dataclasses import asdict
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,13 +15,14 @@ from spanwatch.exports.tables import check_table_path, write_tables
 if TYPE_CHECKING:
     import pandas as pd
 
-    from spanwatch.deterioration.results import Fit
+    from spanwatch.deterioration.results.fit import Fit
 
 app = new_app()
 
 
 @app.command(help=__doc__)
 def predict(
+    *,
     model: Annotated[Path, typer.Argument(metavar="MODEL.json", help="A model saved by `fit --save`.")],
     files: Annotated[
         list[Path] | None,
@@ -28,29 +30,26 @@ def predict(
     ] = None,
     years: Annotated[float, typer.Option(min=0, help="How far after each rating to forecast.")] = 10.0,
     limit_state: inputs.LimitState = None,
-    columns: options.Columns = "",
-    states: options.States = None,
-    component: options.Component = None,
+    reading: options.Reading,
     export: inputs.Export = None,
     as_json: JsonFlag = False,
 ) -> None:
     from spanwatch.deterioration.assets import guess_warnings
-    from spanwatch.deterioration.hazard_fit import HazardFit
-    from spanwatch.deterioration.results import records
-    from spanwatch.deterioration.saved import load_model
+    from spanwatch.deterioration.results.fit import records
+    from spanwatch.deterioration.results.hazard import HazardFit
+    from spanwatch.readers.models import load_model
 
     files = files or []
     options.check_outputs([model, *files], export)
     check_table_path(export)
     fit = load_model(model)
     if isinstance(fit, HazardFit):
-        _, assets = inputs.model_and_assets([fit], files, inputs.Reading(columns, states, component))
+        _, assets = inputs.model_and_assets([fit], files, inputs.Fitting(**asdict(reading)))
         table = fit.predict(assets, years, limit_state, strict=False)
-        for warning in guess_warnings(fit, assets) + fit.warnings:
-            warn(warning)
+        warn(*guess_warnings(fit, assets), *fit.warnings)
         facts = {"limit_state": fit.limit(limit_state), "state_labels": fit.state_labels}
     else:
-        table, facts = _predict_other(fit, files, columns, years), {}
+        table, facts = _predict_other(fit, files, reading.columns, years), {}
     if export:
         write_tables(export, {"Forecast": table})
     if as_json:
@@ -72,6 +71,5 @@ def _predict_other(fit: "Fit", files: list[Path], columns: str, years: float) ->
     assets = read_table(
         files[0], columns=mapping, optional=dict.fromkeys(["asset", *mapping]), text=["asset"]
     )
-    for note in assets.attrs["notes"]:
-        warn(note)
+    warn(*assets.attrs["notes"])
     return fit.predict(assets, years=years)

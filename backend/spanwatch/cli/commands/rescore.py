@@ -8,11 +8,8 @@ from rich.progress import Progress
 
 from spanwatch.cli.output import JsonFlag, new_app, print_json, print_table, say, stderr
 from spanwatch.cli.store_options import (
-    ConfigOption,
-    DatabaseOption,
-    DataOption,
+    StoreOptions,
     command_line_actor,
-    open_store,
     shown_time,
 )
 from spanwatch.errors import InputError
@@ -22,6 +19,7 @@ app = new_app()
 
 @app.command()
 def rescore(
+    where: StoreOptions,
     false_alarms: Annotated[
         float | None, typer.Option("--false-alarms", help="False alarms to allow per joint-year.")
     ] = None,
@@ -35,9 +33,6 @@ def rescore(
     ] = False,
     joint: Annotated[str | None, typer.Option(help="Give this joint settings of its own.")] = None,
     apply: Annotated[bool, typer.Option("--apply", help="Keep the settings and change the alerts.")] = False,
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
     as_json: JsonFlag = False,
 ) -> None:
     """Show which alerts other settings would raise, move or withdraw. Nothing changes without --apply."""
@@ -50,7 +45,7 @@ def rescore(
         "silent_after_days": silent_after_days,
     }
     given: dict = {name: value for name, value in options.items() if value is not None}
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         start = Settings() if reset and joint is None else store.scoring.settings(None if reset else joint)
         if (
             start.threshold is not None

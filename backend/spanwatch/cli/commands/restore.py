@@ -6,8 +6,7 @@ from typing import Annotated
 import typer
 
 from spanwatch.cli.output import JsonFlag, new_app, print_json, say
-from spanwatch.cli.store_options import ConfigOption, DatabaseOption, DataOption
-from spanwatch.config import load_config
+from spanwatch.cli.store_options import StoreOptions
 
 app = new_app()
 
@@ -15,15 +14,13 @@ app = new_app()
 @app.command()
 def restore(
     file: Annotated[Path, typer.Argument(help="A file written by `spanwatch backup`.")],
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
+    where: StoreOptions,
     as_json: JsonFlag = False,
 ) -> None:
     """Restore into an empty store. Patrols then fetch again whatever the nodes recorded since the backup."""
     from spanwatch.store import backup
 
-    rows = backup.restore(file, load_config(config, data=data, database=database).database_url)
+    rows = backup.restore(file, where.settings().database_url)
     if as_json:
         print_json({"file": file, "rows": rows})
     else:

@@ -17,16 +17,14 @@ _ROWS_SHOWN = 20
 
 @app.command(help=__doc__)
 def search(
+    *,
     files: options.Files,
-    covariates: options.Covariates = "",
-    categorical: options.Categorical = "",
+    terms: options.Terms,
     group: Annotated[
         str | None,
         typer.Option(metavar="COLUMN", help="Also try each subset as a mixed model by this column."),
     ] = None,
-    columns: options.Columns = "",
-    states: options.States = None,
-    component: options.Component = None,
+    reading: options.Reading,
     cluster: flags.Cluster = None,
     jobs: flags.Jobs = None,
     save: Annotated[Path | None, typer.Option(metavar="OUT.json", help="Save the best model.")] = None,
@@ -34,13 +32,12 @@ def search(
 ) -> None:
     from spanwatch.batch.model_search import best_first, plan_search
     from spanwatch.batch.runner import open_runner
-    from spanwatch.deterioration.sample import as_names
+    from spanwatch.deterioration.data.pairs import as_names
 
     options.check_outputs(files, save)
-    inspections = options.read_files(files, columns, states, component)
-    planned = plan_search(inspections, as_names(covariates), as_names(categorical), group)
-    for warning in planned.warnings:
-        output.warn(warning)
+    inspections = reading.inspections(files)
+    planned = plan_search(inspections, as_names(terms.covariates), as_names(terms.categorical), group)
+    output.warn(*planned.warnings)
     with open_runner(cluster, jobs) as run:
         models = best_first(list(flags.with_progress(planned.run(run), "Fitting", len(planned.candidates))))
     best = models[0]

@@ -6,39 +6,34 @@ import typer
 
 from spanwatch.cli.output import new_app
 from spanwatch.cli.service_options import BrokerOption, WorkersOption, prepare_process
-from spanwatch.cli.store_options import ConfigOption, DatabaseOption, DataOption
-from spanwatch.config import load_config
+from spanwatch.cli.store_options import StoreOptions
 
 app = new_app()
 
 
 @app.command()
 def serve(
-    data: DataOption = None,
+    where: StoreOptions,
     port: Annotated[int | None, typer.Option(help="Port of the pages; 0 takes a free one [8000].")] = None,
     host: Annotated[str | None, typer.Option(help="Address to listen on [127.0.0.1].")] = None,
     public_url: Annotated[
         str | None, typer.Option(help="The address that users type, behind a proxy.")
     ] = None,
-    database: DatabaseOption = None,
     broker: BrokerOption = None,
     broker_port: Annotated[int | None, typer.Option(help="Port of the embedded broker [1883].")] = None,
     workers: WorkersOption = None,
     no_ingest: Annotated[
         bool, typer.Option("--no-ingest", help="Pages only; workers run elsewhere.")
     ] = False,
-    config: ConfigOption = None,
 ) -> None:
     """Run the backend until Ctrl-C. By default it embeds a broker on loopback and stores in SQLite."""
-    from spanwatch.service.running import run_service, stopped_by_signals
+    from spanwatch.service.parts import stopped_by_signals
+    from spanwatch.service.running import run_service
 
-    settings = load_config(
-        config,
-        data=data,
+    settings = where.settings(
         port=port,
         host=host,
         public_url=public_url,
-        database=database,
         broker=broker,
         broker_port=broker_port,
         workers=workers,

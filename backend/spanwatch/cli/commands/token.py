@@ -8,7 +8,7 @@ from spanwatch.accounts import Accounts, Role, Token
 from spanwatch.accounts.credentials import MAX_LABEL_LENGTH, MAX_TOKEN_DAYS
 from spanwatch.accounts.model import iso_time
 from spanwatch.cli.output import JsonFlag, new_app, print_json, print_table, say, stderr
-from spanwatch.cli.store_options import ConfigOption, DatabaseOption, DataOption, open_store
+from spanwatch.cli.store_options import StoreOptions
 from spanwatch.store.checks import MAX_ROW_ID, checked_text
 
 app = new_app()
@@ -24,19 +24,17 @@ def tokens_for_the_api() -> None:
 @app.command()
 def add(
     user: Annotated[str, typer.Argument(metavar="USER")],
+    where: StoreOptions,
     label: Annotated[str, typer.Option(help="What the token is for.")] = "",
     role: Annotated[Role | None, typer.Option(help="A lower role than the user's.")] = None,
     days: Annotated[
         int | None, typer.Option(min=1, max=MAX_TOKEN_DAYS, help="Days until it expires.")
     ] = None,
     as_json: JsonFlag = False,
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
 ) -> None:
     """Make a token and print it, this once."""
     label = checked_text(label, "the label", MAX_LABEL_LENGTH)
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         token, secret = Accounts(store).tokens.add(user, label, role, days)
     if as_json:
         print_json(_described(token) | {"token": secret})
@@ -47,14 +45,12 @@ def add(
 
 @app.command("list")
 def list_tokens(
+    where: StoreOptions,
     user: Annotated[str | None, typer.Argument(metavar="[USER]")] = None,
     as_json: JsonFlag = False,
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
 ) -> None:
     """List the tokens, of one user or of all."""
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         tokens = [_described(token) for token in Accounts(store).tokens.all(user)]
     if as_json:
         print_json({"tokens": tokens})
@@ -64,13 +60,10 @@ def list_tokens(
 
 @app.command()
 def revoke(
-    token_id: Annotated[int, typer.Argument(metavar="ID", min=0, max=MAX_ROW_ID)],
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
+    token_id: Annotated[int, typer.Argument(metavar="ID", min=0, max=MAX_ROW_ID)], where: StoreOptions
 ) -> None:
     """Revoke a token at once."""
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         Accounts(store).tokens.revoke(token_id)
     say(f"Revoked token {token_id}.")
 

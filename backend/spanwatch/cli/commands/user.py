@@ -8,7 +8,7 @@ import typer
 from spanwatch.accounts import Accounts, Role
 from spanwatch.accounts.model import iso_time
 from spanwatch.cli.output import JsonFlag, new_app, print_json, print_table, say
-from spanwatch.cli.store_options import ConfigOption, DatabaseOption, DataOption, open_store
+from spanwatch.cli.store_options import StoreOptions
 
 app = new_app()
 
@@ -26,14 +26,12 @@ def accounts_of_the_workplace() -> None:
 @app.command()
 def add(
     name: NameArgument,
+    where: StoreOptions,
     role: Annotated[Role | None, typer.Option(help="Admin for the first account, else viewer.")] = None,
     password_stdin: StdinFlag = False,
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
 ) -> None:
     """Add an account, asking for its password."""
-    with open_store(data, database, config) as store:
+    with where.open(create=True) as store:
         users = Accounts(store).users
         users.check_new_name(name)
         role = role or (Role.VIEWER if users.exist() else Role.ADMIN)
@@ -42,14 +40,9 @@ def add(
 
 
 @app.command("list")
-def list_users(
-    as_json: JsonFlag = False,
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
-) -> None:
+def list_users(where: StoreOptions, as_json: JsonFlag = False) -> None:
     """List the accounts."""
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         rows = [
             (u.name, u.role.value, u.disabled, iso_time(u.last_login_at)) for u in Accounts(store).users.all()
         ]
@@ -63,41 +56,31 @@ def list_users(
 @app.command()
 def change(
     name: NameArgument,
+    where: StoreOptions,
     role: Annotated[Role | None, typer.Option(help="The new role.")] = None,
     disabled: Annotated[
         bool | None, typer.Option("--disable/--enable", help="Bar or admit the user.")
     ] = None,
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
 ) -> None:
     """Change an account's role, or disable or enable it."""
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         user = Accounts(store).users.change(name, role=role, disabled=disabled)
     say(f"{user.name} is {user.role}, {'disabled' if user.disabled else 'enabled'}.")
 
 
 @app.command()
-def password(
-    name: NameArgument,
-    password_stdin: StdinFlag = False,
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
-) -> None:
+def password(name: NameArgument, where: StoreOptions, password_stdin: StdinFlag = False) -> None:
     """Set a new password, which ends the user's sessions and lifts a lock."""
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         users = Accounts(store).users
         user = users.change(users.get(name).name, password=_new_password(password_stdin))
     say(f"Changed the password of {user.name}.")
 
 
 @app.command()
-def remove(
-    name: NameArgument, data: DataOption = None, database: DatabaseOption = None, config: ConfigOption = None
-) -> None:
+def remove(name: NameArgument, where: StoreOptions) -> None:
     """Remove an account and its tokens. Histories keep the name."""
-    with open_store(data, database, config, create=False) as store:
+    with where.open() as store:
         Accounts(store).users.remove(name)
     say(f"Removed {name}.")
 

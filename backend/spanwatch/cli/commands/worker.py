@@ -9,8 +9,7 @@ import typer
 
 from spanwatch.cli.output import new_app
 from spanwatch.cli.service_options import BrokerOption, WorkersOption, prepare_process
-from spanwatch.cli.store_options import ConfigOption, DatabaseOption, DataOption
-from spanwatch.config import load_config
+from spanwatch.cli.store_options import StoreOptions
 
 app = new_app()
 
@@ -18,17 +17,16 @@ app = new_app()
 @app.command()
 def worker(
     number: Annotated[int, typer.Argument(help="This worker's number, from 0.")],
+    where: StoreOptions,
     workers: WorkersOption = None,
     broker: BrokerOption = None,
-    data: DataOption = None,
-    database: DatabaseOption = None,
-    config: ConfigOption = None,
     until_input_ends: Annotated[bool, typer.Option("--until-input-ends", hidden=True)] = False,
 ) -> None:
     """Store and score the nodes whose id modulo --workers is NUMBER. Receipts need every worker running."""
-    from spanwatch.service.running import run_worker, stopped_by_signals
+    from spanwatch.service.parts import stopped_by_signals
+    from spanwatch.service.running import run_worker
 
-    settings = load_config(config, workers=workers, broker=broker, data=data, database=database)
+    settings = where.settings(workers=workers, broker=broker)
     prepare_process()
     with run_worker(settings, number) as service, stopped_by_signals(service):
         if until_input_ends:

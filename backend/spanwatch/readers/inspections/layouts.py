@@ -9,12 +9,12 @@ from pathlib import PurePath
 import numpy as np
 import pandas as pd
 
+from spanwatch.columns import headers
+from spanwatch.columns.dates import parse_years, year_in
+from spanwatch.columns.numbers import cell_error, distinct_texts, is_missing
 from spanwatch.errors import InputError
 from spanwatch.messages.message import msg
-from spanwatch.readers import headers
-from spanwatch.readers.dates import parse_years, year_in
 from spanwatch.readers.inspections.ratings import ROMAN
-from spanwatch.readers.numbers import cell_error, distinct_texts, is_missing
 from spanwatch.readers.raw_table import RawTable
 from spanwatch.readers.tables import duration_years, infer_type, labels, require_roles
 

@@ -7,9 +7,9 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from spanwatch.columns import headers
 from spanwatch.errors import InputError
 from spanwatch.messages.message import msg
-from spanwatch.readers import headers
 from spanwatch.readers.inspections.layouts import NBI, Rows
 from spanwatch.readers.raw_table import RawTable
 from spanwatch.readers.tables import infer_type

@@ -3,12 +3,10 @@
 import numpy as np
 import pandas as pd
 
+from spanwatch.deterioration.data.inspections import IMPROVED, RENEWED
 from spanwatch.messages.message import msg
 
 PAIR_COLUMNS = ["asset", "from_state", "to_state", "interval_years"]
-IMPROVED = msg("improved (repair or misrating)")
-RENEWED = msg("repaired or rebuilt in between")
-REPAIR_REASONS = (IMPROVED, RENEWED)
 _RENEWED_FLAG = "_renewed"
 Dropped = dict[str, list[object]]
 

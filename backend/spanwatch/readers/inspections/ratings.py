@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from spanwatch.columns.cells import clean_cell
+from spanwatch.columns.numbers import cell_error, distinct_texts, is_missing, parse_numbers
 from spanwatch.errors import InputError
 from spanwatch.messages.message import msg
-from spanwatch.readers.decoding import clean_cell
 from spanwatch.readers.grading import LEAKAGE_CUTS_PERCENT, PANEL_GRADES
-from spanwatch.readers.numbers import cell_error, distinct_texts, is_missing, parse_numbers
 
 MAX_STATES = 20
 ROMAN = ("I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX", "X")

@@ -1,60 +1,19 @@
 """`read_inspections`: the one way into the deterioration models for inspection files."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
 
+from spanwatch.columns import headers
+from spanwatch.columns.cells import name_rows
+from spanwatch.deterioration.data.inspections import IMPROVED, Inspections
 from spanwatch.errors import InputError
 from spanwatch.messages.message import msg, msg_in
-from spanwatch.readers import grading, headers
+from spanwatch.readers import grading
 from spanwatch.readers.inspections import layouts, nbi, pairing, ratings
-from spanwatch.readers.raw_table import TableInput, name_rows, read_raw_table
+from spanwatch.readers.raw_table import TableInput, read_raw_table
 from spanwatch.readers.source import Source
-from spanwatch.readers.tables import covariate_column
-
-
-@dataclass(frozen=True)
-class Inspections:
-    """Inspection records, ready to fit. States run from 1 (best) to `len(state_labels)`.
-
-    Every frame's index names the row of the file, and its further columns are covariates or groups.
-    """
-
-    pairs: pd.DataFrame
-    """`asset`, `from_state`, `to_state` (missing for a lost sample), `interval_years`."""
-    latest: pd.DataFrame
-    """One row an asset: `asset`, `state`, `year` (NaN where the file has no dates)."""
-    history: pd.DataFrame | None
-    """`asset`, `year`, `state` of each inspection; None for a table of pairs."""
-    state_labels: list[str]
-    layout: str
-    source: str = "table"
-    columns: dict[str, str] = field(default_factory=dict)
-    """Our name to the header that was taken for it."""
-    dropped: dict[str, int] = field(default_factory=dict)
-    """Rows or pairs left out, by reason."""
-    dropped_rows: dict[str, str] = field(default_factory=dict)
-    """The first rows behind each reason, in words."""
-    notes: list[str] = field(default_factory=list)
-    """What was skipped or guessed."""
-    repaired_pairs: pd.DataFrame = field(default_factory=pd.DataFrame)
-    """Pairs left out because of a repair, like `pairs` but with no `to_state`."""
-
-    def column(self, name: str) -> str:
-        """The column that a user means by `name`, whatever its case or spacing."""
-        return headers.find_column(self.pairs.columns, self._our_name(name), self.source)
-
-    def covariate(self, name: str) -> str:
-        """Like `column`, and refuses a column of numbers in which some cell is not one."""
-        return covariate_column(self.pairs, self._our_name(name), self.source)
-
-    def _our_name(self, name: str) -> str:
-        if name in self.pairs:
-            return name
-        matches = (ours for ours, theirs in self.columns.items() if headers.key(theirs) == headers.key(name))
-        return next((ours for ours in matches if ours in self.pairs), name)
 
 
 def read_inspections(
@@ -184,7 +143,7 @@ def _spans_from_panels(panels: pd.DataFrame, source: str, dropped: pairing.Dropp
 def _refuse_reversed_scale(
     pairs: pd.DataFrame, dropped: pairing.Dropped, labels: list[str], source: str
 ) -> None:
-    improved = len(dropped.get(pairing.IMPROVED, ()))
+    improved = len(dropped.get(IMPROVED, ()))
     worsened = int((pairs["to_state"] > pairs["from_state"]).sum())
     if improved > max(worsened, 4):
         raise InputError(

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from spanwatch.columns import headers
 from spanwatch.errors import InputError
-from spanwatch.readers import headers
 from spanwatch.readers.grid import check_extent
 from spanwatch.readers.recordings import time_axis
 from spanwatch.readers.recordings.channels import MAX_SAMPLES, Channel, Contents, check_sample_count

@@ -6,8 +6,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from spanwatch.columns import headers
 from spanwatch.errors import InputError
-from spanwatch.readers import headers
 
 MAX_SAMPLES = 64_000_000
 _ACCELERATION = re.compile(

@@ -10,9 +10,9 @@ from pathlib import Path
 
 import numpy as np
 
+from spanwatch.columns.cells import clean_cell
+from spanwatch.columns.dates import time_in
 from spanwatch.errors import InputError
-from spanwatch.readers.dates import time_in
-from spanwatch.readers.decoding import clean_cell
 from spanwatch.readers.recordings.channels import Channel, Contents, check_sample_count
 from spanwatch.readers.recordings.text import read_text
 from spanwatch.readers.recordings.time_axis import axis_from_seconds, tidy_rate

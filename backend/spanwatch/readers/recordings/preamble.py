@@ -2,7 +2,7 @@
 
 import re
 
-from spanwatch.readers.dates import time_in
+from spanwatch.columns.dates import time_in
 from spanwatch.readers.recordings.time_axis import tidy_rate, unit_s
 
 _VALUE = r"""(?P<before>[ ]?[(\[][^)\]\n]{1,8}[)\]]|[_ ]k?hz|_m?s)?["' ]*[:=,;\t ]["':=,;\t ]{0,6}

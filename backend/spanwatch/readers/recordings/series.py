@@ -6,8 +6,8 @@ from pathlib import Path
 
 import numpy as np
 
+from spanwatch.columns.dates import parse_times_s, time_in
 from spanwatch.errors import InputError
-from spanwatch.readers.dates import parse_times_s, time_in
 from spanwatch.readers.tables import read_table
 
 _NOT_RECORDINGS = re.compile(

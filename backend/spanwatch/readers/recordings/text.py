@@ -8,12 +8,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from spanwatch.columns.cells import clean_cell, name_rows
+from spanwatch.columns.dates import parse_times_s
+from spanwatch.columns.numbers import cell_error, distinct_texts, is_missing, parse_numbers
 from spanwatch.errors import InputError
-from spanwatch.readers.dates import parse_times_s
-from spanwatch.readers.decoding import clean_cell
 from spanwatch.readers.grid import check_extent
-from spanwatch.readers.numbers import cell_error, distinct_texts, is_missing, parse_numbers
-from spanwatch.readers.raw_table import name_rows
 from spanwatch.readers.recordings import preamble, time_axis
 from spanwatch.readers.recordings.channels import Channel, Contents, check_sample_count
 from spanwatch.readers.recordings.text_layout import (

@@ -5,10 +5,10 @@ import re
 from dataclasses import dataclass
 from itertools import pairwise
 
+from spanwatch.columns.cells import clean_cell
+from spanwatch.columns.numbers import decimal_mark, is_missing, is_number
 from spanwatch.errors import InputError
-from spanwatch.readers.decoding import clean_cell
 from spanwatch.readers.grid import MAX_COLUMNS, check_extent, sniff_separator
-from spanwatch.readers.numbers import decimal_mark, is_missing, is_number
 from spanwatch.readers.recordings.time_axis import is_time_name
 
 WHITESPACE = " "

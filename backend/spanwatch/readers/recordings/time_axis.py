@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from spanwatch.readers import headers
+from spanwatch.columns import headers
 
 _TIME_NAME = re.compile(
     r"(t|ts|sec|seconds|millis|micros|xvalue\d*|時間|時刻|日時|経過時間)|(date|time|elapsed).*"

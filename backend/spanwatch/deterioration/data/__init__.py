@@ -1,0 +1,1 @@
+"""What the models are fitted to: inspections, their pairs, and the design matrix."""

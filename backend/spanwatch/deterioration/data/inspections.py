@@ -1,0 +1,61 @@
+"""Inspection records as the readers hand them to the models."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+import pandas as pd
+
+from spanwatch.columns import headers
+from spanwatch.columns.covariates import covariate_column
+from spanwatch.messages.message import joined, msg
+
+IMPROVED = msg("improved (repair or misrating)")
+RENEWED = msg("repaired or rebuilt in between")
+REPAIR_REASONS = (IMPROVED, RENEWED)
+
+
+@dataclass(frozen=True)
+class Inspections:
+    """Inspection records, ready to fit. States run from 1 (best) to `len(state_labels)`.
+
+    Every frame's index names the row of the file, and its further columns are covariates or groups.
+    """
+
+    pairs: pd.DataFrame
+    """`asset`, `from_state`, `to_state` (missing for a lost sample), `interval_years`."""
+    latest: pd.DataFrame
+    """One row an asset: `asset`, `state`, `year` (NaN where the file has no dates)."""
+    history: pd.DataFrame | None
+    """`asset`, `year`, `state` of each inspection; None for a table of pairs."""
+    state_labels: list[str]
+    layout: str
+    source: str = "table"
+    columns: dict[str, str] = field(default_factory=dict)
+    """Our name to the header that was taken for it."""
+    dropped: dict[str, int] = field(default_factory=dict)
+    """Rows or pairs left out, by reason."""
+    dropped_rows: dict[str, str] = field(default_factory=dict)
+    """The first rows behind each reason, in words."""
+    notes: list[str] = field(default_factory=list)
+    """What was skipped or guessed."""
+    repaired_pairs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Pairs left out because of a repair, like `pairs` but with no `to_state`."""
+
+    def column(self, name: str) -> str:
+        """The column that a user means by `name`, whatever its case or spacing."""
+        return headers.find_column(self.pairs.columns, self._our_name(name), self.source)
+
+    def covariate(self, name: str) -> str:
+        """Like `column`, and refuses a column of numbers in which some cell is not one."""
+        return covariate_column(self.pairs, self._our_name(name), self.source)
+
+    def _our_name(self, name: str) -> str:
+        if name in self.pairs:
+            return name
+        matches = (ours for ours, theirs in self.columns.items() if headers.key(theirs) == headers.key(name))
+        return next((ours for ours in matches if ours in self.pairs), name)
+
+
+def dropped_counts(dropped: Mapping[str, int]) -> str:
+    counts = [msg("{count} {why}", count=count, why=reason) for reason, count in dropped.items()]
+    return joined("; ", counts) or msg("none")

@@ -1,0 +1,1 @@
+"""Maximum likelihood: transition probabilities, the climb, selection and validation."""

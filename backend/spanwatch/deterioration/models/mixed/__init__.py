@@ -1,0 +1,1 @@
+"""The mixed Markov model: a gamma factor for each group."""

@@ -1,0 +1,1 @@
+"""What fitted models have in common, and the document that holds one."""

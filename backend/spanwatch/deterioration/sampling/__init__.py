@@ -1,0 +1,1 @@
+"""Posteriors: priors, the sampler, and what sampled fits report."""

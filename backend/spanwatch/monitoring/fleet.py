@@ -1,0 +1,137 @@
+"""Fleet health: the conditions that a node can be in.
+
+A node that has not been heard for a while is `silent` if the backend has raised that alert, `unanswered` if
+a later patrol heard others on its bridge, and otherwise has only had a `missed_patrol`.
+"""
+
+from itertools import compress
+from typing import Any, Literal, get_args
+
+import sqlalchemy as sa
+
+from spanwatch.store import Store
+from spanwatch.store.checks import MAX_ROW_ID
+from spanwatch.store.database import Pages
+from spanwatch.store.tables import alerts, assets, nodes, patrols
+from spanwatch.store.views.places import PLACE_COLUMNS, place_conditions, with_place
+
+Condition = Literal[
+    "silent",
+    "unanswered",
+    "missed_patrol",
+    "sensor",
+    "battery",
+    "gaps",
+    "backlog",
+    "waiting",
+    "spare",
+    "revoked",
+]
+CONDITIONS: tuple[Condition, ...] = get_args(Condition)
+_PATROL_DAYS_SETTING = "patrol_due_days"
+_DEFAULT_PATROL_DAYS = 14
+_DAY_S = 86_400
+_ORDERS = {
+    "id": (),
+    "last_pass": (nodes.c.last_contact_at.asc().nulls_first(),),
+    "battery": (nodes.c.battery_v.asc().nulls_last(),),
+    "backlog": (nodes.c.backlog.desc(),),
+}
+_MOUNTED = nodes.c.asset_id.is_not(None)
+
+
+def set_patrol_due_days(store: Store, days: int) -> None:
+    store.set_setting(_PATROL_DAYS_SETTING, days)
+
+
+class FleetHealth:
+    """The fleet as it stands at one moment."""
+
+    def __init__(self, store: Store, now_s: float) -> None:
+        self._store = store
+        self.patrol_due_days = int(store.setting(_PATROL_DAYS_SETTING, _DEFAULT_PATROL_DAYS))
+        due_at = now_s - self.patrol_due_days * _DAY_S
+        never_heard = nodes.c.last_contact_at.is_(None)
+        overdue = _MOUNTED & (
+            (nodes.c.last_contact_at < due_at) | (never_heard & (nodes.c.mounted_at < due_at))
+        )
+        silent = nodes.c.id.in_(_silent_nodes())
+        self._tests: dict[str, Any] = {
+            "silent": silent,
+            "unanswered": overdue & ~silent & _passed_since(),
+            "missed_patrol": overdue & ~silent & ~_passed_since(),
+            "sensor": _MOUNTED & nodes.c.id.in_(_still_alerting("sensor")),
+            "battery": _MOUNTED & nodes.c.id.in_(_still_alerting("battery")),
+            "gaps": nodes.c.missing > 0,
+            "backlog": nodes.c.backlog > 0,
+            "waiting": _MOUNTED & never_heard & (nodes.c.mounted_at >= due_at) & ~silent,
+            "spare": ~_MOUNTED & nodes.c.revoked_at.is_(None),
+            "revoked": nodes.c.revoked_at.is_not(None),
+        }
+
+    def conditions_of(self, node_ids: list[int]) -> dict[int, list[str]]:
+        query = sa.select(nodes.c.id, *self._tests.values()).where(nodes.c.id.in_(node_ids))
+        rows = self._store.rows(query) if node_ids else []
+        return {node_id: list(compress(self._tests, holds)) for node_id, *holds in rows}
+
+    def count(self, *names: str) -> dict[str, int]:
+        """The nodes in each of these conditions; `mounted` is one too."""
+        tests = self._tests | {"mounted": _MOUNTED}
+        counts = [sa.func.count().filter(tests[name]).label(name) for name in names]
+        return self._store.first(sa.select(*counts).select_from(nodes))._asdict()
+
+    def node_ids(
+        self, condition: str | None = None, route: str = "", bridge: str = "", q: str = "", sort: str = "id"
+    ) -> Pages:
+        found = place_conditions(nodes.c.asset_id, route, bridge)
+        for named in place_conditions(nodes.c.asset_id, q=q):
+            found.append(named | (nodes.c.id == int(q)) if q.isdecimal() and int(q) <= MAX_ROW_ID else named)
+        query = sa.select(nodes.c.id).where(*found, *([self._tests[condition]] if condition else []))
+        return self._store.paged(query.order_by(*_ORDERS[sort], nodes.c.id))
+
+    def nodes(self, node_ids: list[int]) -> list[dict[str, Any]]:
+        """In that order, each with its place and its `conditions`."""
+        query = sa.select(nodes, assets.c.name.label("asset_name"), *PLACE_COLUMNS)
+        query = query.select_from(with_place(nodes.outerjoin(assets))).where(nodes.c.id.in_(node_ids))
+        rows, conditions = {row.id: row for row in self._store.rows(query)}, self.conditions_of(node_ids)
+        return [rows[key]._asdict() | {"conditions": conditions[key]} for key in node_ids if key in rows]
+
+    def overdue_bridges(self) -> list[sa.Row]:
+        """Longest wait first. All of them, as counting would take as long again."""
+        last_pass = sa.func.max(nodes.c.last_contact_at).label("last_contact_at")
+        query = sa.select(*PLACE_COLUMNS, sa.func.count().label("nodes"), last_pass)
+        query = query.select_from(with_place(nodes.join(assets))).where(self._tests["missed_patrol"])
+        query = query.group_by(*PLACE_COLUMNS).order_by(last_pass.asc().nulls_first(), assets.c.bridge_id)
+        return self._store.rows(query)
+
+
+def _silent_nodes() -> sa.Select:
+    """Clearing the alert does not make the node speak, so cleared ones count until it does."""
+    node = nodes.alias()
+    unchanged = alerts.c.onset_at == sa.func.coalesce(node.c.last_active_at, node.c.mounted_at)
+    standing = (alerts.c.kind == "silent", alerts.c.ended_at.is_(None), alerts.c.withdrawn_at.is_(None))
+    return sa.select(alerts.c.node_id).join(node, node.c.id == alerts.c.node_id).where(*standing, unchanged)
+
+
+def _still_alerting(kind: str) -> sa.Select:
+    return sa.select(alerts.c.node_id).filter_by(kind=kind, ended_at=None, cleared_at=None)
+
+
+def _passed_since() -> Any:
+    joint = assets.alias()
+    heard_at = sa.func.coalesce(nodes.c.last_contact_at, nodes.c.mounted_at)
+    bridge = sa.select(joint.c.bridge_id).where(joint.c.id == nodes.c.asset_id).correlate(nodes)
+    later = (patrols.c.scope == "bridge", patrols.c.place_id == bridge.scalar_subquery())
+    return sa.exists().where(*later, patrols.c.day > heard_at / _DAY_S).correlate(nodes)
+
+
+def totals(store: Store) -> tuple[dict[str, int], dict[str, int]]:
+    """Over the nodes that are not revoked: their number and custody. Then the open alerts by kind."""
+    sums = [
+        sa.func.coalesce(sa.func.sum(nodes.c[name]), 0).label(name) for name in ("backlog", "missing", "lost")
+    ]
+    custody = store.first(
+        sa.select(sa.func.count().label("nodes"), *sums).where(nodes.c.revoked_at.is_(None))
+    )
+    by_kind = sa.select(alerts.c.kind, sa.func.count()).filter_by(cleared_at=None).group_by(alerts.c.kind)
+    return custody._asdict(), {row[0]: row[1] for row in store.rows(by_kind)}

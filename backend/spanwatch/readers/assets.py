@@ -1,0 +1,128 @@
+"""Lists of assets, repairs and repair costs, to apply a model to."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+
+import pandas as pd
+
+from spanwatch.columns.cells import locate
+from spanwatch.columns.dates import parse_years
+from spanwatch.columns.numbers import cell_error, parse_numbers
+from spanwatch.deterioration.results.hazard import HazardFit
+from spanwatch.errors import InputError
+from spanwatch.messages.message import msg
+from spanwatch.planning.costs import RepairOption
+from spanwatch.readers.inspections.ratings import ROMAN, parse_scale
+from spanwatch.readers.inspections.reader import read_inspections
+from spanwatch.readers.raw_table import TableInput
+from spanwatch.readers.tables import read_table
+
+
+def read_assets(
+    fit: HazardFit,
+    files: Sequence[TableInput],
+    columns: Mapping[str, str] | None = None,
+    states: str | None = None,
+    component: str | None = None,
+) -> pd.DataFrame:
+    """One row an asset, from inspection files or from a plain list with or without ratings.
+
+    Ratings are on the scale that the model was fitted to, unless `states` gives another.
+    `attrs["notes"]` lists what was guessed or left out.
+    """
+    spec = states or _scale_of(fit.state_labels)
+    try:
+        inspections = read_inspections(files, columns, spec, component)
+    except InputError as error:
+        if len(files) > 1 or not _is_plain_list(files[0], columns, error):
+            raise
+        assets, count = _read_plain_list(files[0], columns, spec), len(parse_scale(spec).labels)
+    else:
+        assets, count = inspections.latest.copy(), len(inspections.state_labels)
+        unrated = [(why, rows) for why, rows in inspections.dropped_rows.items() if why.startswith("no ")]
+        notes = [
+            *inspections.notes,
+            *(msg("Left out, {why}: {rows}.", why=why, rows=rows) for why, rows in unrated),
+        ]
+        assets.attrs = {"source": inspections.source, "notes": notes}
+    if count != fit.states:
+        raise InputError(f"--states {spec!r} gives {count} states, and the model has {fit.states}.")
+    return assets
+
+
+def read_repairs(file: TableInput, dated: bool = False) -> pd.DataFrame:
+    """A list of repairs: `asset` and, if `dated`, its `year` and the `state` left (`to_state`)."""
+    table = read_table(
+        file, ["asset"], optional=["date", "repaired", "to_state"] if dated else [], text=["asset"]
+    )
+    source = table.attrs["source"]
+    if table["asset"].isna().any():
+        raise cell_error(table["asset"], table["asset"].isna(), source, "names no asset")
+    if not dated:
+        return table
+    if (when := next((name for name in ("repaired", "date") if name in table), None)) is None:
+        raise InputError(f"{source}: a list of repairs needs the columns asset and date.")
+    table["year"] = parse_years(table[when], source)
+    if table["year"].isna().any():
+        raise cell_error(table[when], table["year"].isna(), source, "is no date")
+    # A file's own `state` column is usually the rating that led to the repair.
+    table["state"] = parse_numbers(table["to_state"], source) if "to_state" in table else 1
+    return table
+
+
+def read_repair_options(file: TableInput, warn: Callable[[str], None] = warnings.warn) -> list[RepairOption]:
+    """A table of `state` and `cost`, and optionally `to_state` and `action` (a name)."""
+    numbers = ["state", "cost", "to_state"]
+    table = read_table(file, numbers[:2], optional=["to_state", "action", "name"], numeric=numbers)
+    for note in table.attrs["notes"]:
+        warn(note)
+    table = table.assign(to_state=table["to_state"].fillna(1) if "to_state" in table else 1.0)
+    options = []
+    for row, cells in zip(table.index, table.to_dict("records"), strict=True):
+        state, cost, to_state = (cells[name] for name in numbers)
+        if math.isnan(cost) or not state.is_integer() or not to_state.is_integer():
+            place = locate(table.attrs["source"], row)
+            raise InputError(
+                "{place}: a repair needs a cost, and states that are whole numbers.", place=place
+            )
+        name = cells.get("action", cells.get("name"))
+        options.append(
+            RepairOption(int(state), cost, int(to_state), name if isinstance(name, str) else "repair")
+        )
+    return options
+
+
+def _scale_of(labels: list[str]) -> str:
+    """The --states text that gives these labels."""
+    if labels[0].startswith(("from ", "under ")):
+        end = 0 if labels[0].startswith("from ") else -1
+        return "cut:" + ",".join([labels[0].split()[1], *(label.split()[end] for label in labels[1:-1])])
+    numbers = [str(state) for state in range(1, len(labels) + 1)]
+    if len(labels) <= len(ROMAN) and labels in (numbers, list(ROMAN[: len(labels)])):
+        return ",".join(f"{number} {numeral}" for number, numeral in zip(numbers, ROMAN, strict=False))
+    return ",".join(labels)
+
+
+def _is_plain_list(file: TableInput, columns: Mapping[str, str] | None, error: InputError) -> bool:
+    table = read_table(file, columns=columns, optional=["state", "date", "to_state"])
+    if "state" in table:
+        return "date" not in table and "to_state" not in table
+    return "no ratings found" in str(error)
+
+
+def _read_plain_list(file: TableInput, columns: Mapping[str, str] | None, spec: str) -> pd.DataFrame:
+    table = read_table(file, columns=columns, optional=["asset", "name", "state"], text=["asset"])
+    source = table.attrs["source"]
+    if "asset" not in table:
+        table["asset"] = [f"{Path(source).stem} row {row}" for row in table.index]
+    if "state" not in table:
+        table.attrs["notes"].append(f"{source} has no ratings, so its assets are taken as new.")
+        table["state"] = 1
+        return table
+    state = parse_scale(spec).states(table["state"], source)
+    if state.isna().any():
+        raise cell_error(table["state"], state.isna(), source, "is no rating")
+    table["state"] = state.astype("int64")
+    return table

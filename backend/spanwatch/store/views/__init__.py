@@ -1,0 +1,1 @@
+"""The queries behind lists and charts. They only read."""

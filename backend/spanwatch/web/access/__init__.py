@@ -1,1 +1,0 @@
-"""Signing in, a user's own settings and tokens, and the admin's list of users."""

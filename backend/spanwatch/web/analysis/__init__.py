@@ -1,1 +1,0 @@
-"""What the pages on inspections, models, rankings and the plan share."""

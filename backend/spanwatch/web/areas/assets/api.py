@@ -1,0 +1,89 @@
+"""Assets, their repairs and their baselines in the REST API."""
+
+from typing import Annotated
+
+from fastapi import APIRouter, Depends
+
+from spanwatch.errors import Refusal
+from spanwatch.store.views import logs
+from spanwatch.web.areas.assets.queries import Asset, AssetFilter, find_asset, find_assets
+from spanwatch.web.schema.limits import Note
+from spanwatch.web.schema.models import Input, Moment, Output
+from spanwatch.web.schema.paging import Page, Paging
+from spanwatch.web.shell.guards import Engineer, Viewer
+from spanwatch.web.shell.visit import Visit
+
+router = APIRouter(prefix="/assets", tags=["assets"])
+
+
+class Repair(Output):
+    id: int
+    at: Moment
+    note: str
+    actor: str
+    recorded_at: Moment
+
+
+class NewBaseline(Input):
+    at: Moment | None = None
+    """Now, if not given. Records measured later are taken as healthy."""
+
+
+class NewRepair(Input):
+    at: Moment | None = None
+    """When the work ended; now, if not given."""
+    note: Note = ""
+
+
+class Baseline(Output):
+    node_id: int
+    at: Moment
+    reason: str
+    """`mounted`, `repair` or `manual`."""
+    actor: str
+
+
+@router.get("")
+def list_assets(visit: Viewer, wanted: Annotated[AssetFilter, Depends()], window: Paging) -> Page[Asset]:
+    """Joints and decks, with their open alerts and latest score."""
+    return find_assets(visit, wanted, window)
+
+
+@router.get("/{asset_id:text}")
+def get_asset(visit: Viewer, asset_id: str) -> Asset:
+    """One joint or deck."""
+    return find_asset(visit, asset_id)
+
+
+@router.get("/{asset_id:text}/repairs")
+def list_repairs(visit: Viewer, asset_id: str, window: Paging) -> Page[Repair]:
+    """Its repairs, newest first."""
+    return window.fetch(logs.repairs(visit.store, visit.store.register.asset(asset_id).id), Repair.of)
+
+
+@router.post("/{asset_id:text}/repairs", status_code=201)
+def record_repair(visit: Engineer, asset_id: str, repair: NewRepair) -> Asset:
+    """Record a repair, which clears its damage alerts as repaired and begins a new baseline."""
+    visit.store.scoring.record_repair(
+        asset_id, at=_past_s(visit, repair.at), note=repair.note, actor=visit.actor
+    )
+    return find_asset(visit, asset_id)
+
+
+@router.get("/{asset_id:text}/baselines")
+def list_baselines(visit: Viewer, asset_id: str, window: Paging) -> Page[Baseline]:
+    """When and why its baselines began, newest first. A first mounting covers all time, and is dated 1970."""
+    return window.fetch(logs.baselines(visit.store, visit.store.register.asset(asset_id).id), Baseline.of)
+
+
+@router.post("/{asset_id:text}/baselines", status_code=201)
+def begin_baseline(visit: Engineer, asset_id: str, baseline: NewBaseline) -> Asset:
+    """Learn the baseline again without a repair, as after resurfacing."""
+    visit.store.scoring.new_baseline(asset_id, at=_past_s(visit, baseline.at), actor=visit.actor)
+    return find_asset(visit, asset_id)
+
+
+def _past_s(visit: Visit, moment: Moment | None) -> float | None:
+    if moment is not None and not 0 < moment.timestamp() <= visit.now_s + 60:
+        raise Refusal("not_past")
+    return None if moment is None else min(moment.timestamp(), visit.now_s)

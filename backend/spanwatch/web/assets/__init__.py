@@ -1,1 +1,0 @@
-"""Joints and decks: the list, and the page that joins what every area knows of one."""

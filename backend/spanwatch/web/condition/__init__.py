@@ -1,1 +1,0 @@
-"""One asset's ratings and forecast."""

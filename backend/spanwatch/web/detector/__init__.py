@@ -1,1 +1,0 @@
-"""Detector settings, and what they would have made of the stored history."""

@@ -1,1 +1,0 @@
-"""Fleet health: which nodes are heard, which are not and why, and commands for them."""

@@ -1,1 +1,0 @@
-"""Where notices go, how they are worded, and what became of them."""

@@ -1,0 +1,1 @@
+"""What several areas build with: charts, downloads, forms, lists of results, and background fits."""

@@ -1,1 +1,0 @@
-"""What the models say of the assets: repair order, sensor candidates, spalling risk and panel maps."""

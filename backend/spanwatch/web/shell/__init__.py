@@ -1,0 +1,1 @@
+"""What every request passes through: the gate, the visit, the frame of a page, and failures."""
