@@ -11,7 +11,6 @@ from statsmodels.regression.linear_model import burg as peer_burg
 from spanwatch.vibration import ORDER, burg, peak_window
 from spanwatch_sim.physics import Joint
 
-TARGET_RATIO = 15
 ROUNDS = 7
 
 
@@ -29,10 +28,7 @@ def main() -> None:
     ours, theirs = np.median(rounds, axis=0)
     print("| Fit | CPU time, µs |\n|---|--:|")
     print(f"| Spanwatch | {ours:.1f} |\n| statsmodels | {theirs:.0f} |")
-    print(
-        f"\n{theirs / ours:.1f} times as fast (target {TARGET_RATIO}); "
-        f"coefficients differ by {difference:.0e} at most."
-    )
+    print(f"\n{theirs / ours:.1f} times as fast; coefficients differ by {difference:.0e} at most.")
 
 
 if __name__ == "__main__":
