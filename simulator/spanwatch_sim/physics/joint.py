@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,7 +19,9 @@ _RING_ROWS, _RING_COLUMNS = 48, 64
 _THUD_ENVELOPE = np.exp(-np.arange(48) / 8)
 _THERMOMETER_ERROR_C = 1.5
 _FREQUENCY_LOSS_PER_T = 0.0004
-_BUILD, _DAY, _HEAT, _NOISE = range(10, 14)
+_EDGE_PATH = 3.0
+_TAIL_FREEDOM = 3
+_BUILD, _DAY, _HEAT, _NOISE, _QUIRKS, _ODD_DAY = range(10, 16)
 
 
 class Joint:
@@ -26,6 +29,9 @@ class Joint:
 
     With `listening_s`, a recording holds only the vehicle that strikes hardest in that much traffic: nearly
     what a node keeps of a long recording, at a small part of the cost.
+
+    `rare_share` of the vehicles ring one further mode, and as many run along the joint's edge. With
+    `heavy_tails` the modes scatter from day to day as Student's t does, not as a normal variable.
     """
 
     def __init__(
@@ -38,7 +44,11 @@ class Joint:
         faults: Sequence[SensorFault] = (),
         sensor: str = "adxl357",
         listening_s: float | None = None,
+        rare_share: float = 0.0,
+        heavy_tails: bool = False,
     ) -> None:
+        if not 0 <= rare_share <= 1:
+            raise InputError(f"the share of rare vehicles lies from 0 to 1, not at {rare_share}")
         if seed < 0:
             raise InputError(f"a seed cannot be negative, as {seed} is")
         rng = np.random.default_rng([seed, _BUILD])
@@ -54,6 +64,9 @@ class Joint:
         self._structure = Structure(JOINT_TYPES[self.kind] if isinstance(self.kind, str) else self.kind, rng)
         self._place = rng.random()
         self._deck_hz = rng.uniform(8, 25)
+        self._rare_share, self._heavy_tails = rare_share, heavy_tails
+        quirks = np.random.default_rng([seed, _QUIRKS])
+        self._rare_mode = (quirks.uniform(80, 1600), quirks.uniform(0.01, 0.03), quirks.uniform(0.5, 2))
 
     def temperature_c(self, day: int) -> float:
         """What the node's thermometer reads, which is not quite the temperature of the steel."""
@@ -72,7 +85,9 @@ class Joint:
         rng = np.random.default_rng([self.seed, _DAY, day])
         noise_rng = np.random.default_rng([self.seed, _NOISE, day])
         faults = [fault for fault in self.faults if fault.active(day)]
-        modes = self._structure.modes(self.weather.temperature_c(day), rng)
+        odd_rng = np.random.default_rng([self.seed, _ODD_DAY, day])
+        unrest = math.sqrt(_TAIL_FREEDOM / odd_rng.chisquare(_TAIL_FREEDOM)) if self._heavy_tails else 1.0
+        modes = self._structure.modes(self.weather.temperature_c(day), rng, unrest)
         for damage in self.damage:
             modes = damage.apply(modes, day, self._place)
         modes = modes.with_mode(self._deck_hz, 0.1, 0.06)
@@ -82,13 +97,22 @@ class Joint:
         thud = 0.0 if any(fault.kind in ("loose", "detached") for fault in faults) else 0.08
         traffic = draw_traffic(np.random.default_rng(rng.integers(2**63)), self._listening_s or duration_s)
         vehicles = [hardest_vehicle(traffic)] if self._listening_s else traffic
-        strikes = (one for vehicle in vehicles for one in self._strikes(vehicle, modes, thud, noise_rng))
+        crossings = (self._crossing(vehicle, modes, odd_rng) for vehicle in vehicles)
+        strikes = (one for crossing in crossings for one in self._strikes(*crossing, thud, noise_rng))
         for clean in _overlap_add(strikes, total):
             noise = np.convolve(noise_rng.standard_normal(len(clean) + 2), self._sensor.noise_taps(), "valid")
             samples = self._sensor.digitise(clean + self._sensor.noise_g * noise)
             for fault in faults:
                 samples = fault.spoil(samples, noise_rng)
             yield samples
+
+    def _crossing(self, vehicle: Vehicle, modes: Modes, rng: np.random.Generator) -> tuple[Vehicle, Modes]:
+        """The vehicle on the path that it takes, and the modes that it rings."""
+        rings_more, on_edge = rng.random(2) < self._rare_share
+        return (
+            replace(vehicle, wheel_path=vehicle.wheel_path + _EDGE_PATH) if on_edge else vehicle,
+            modes.with_mode(*self._rare_mode) if rings_more else modes,
+        )
 
     def _strikes(
         self, vehicle: Vehicle, modes: Modes, thud: float, rng: np.random.Generator

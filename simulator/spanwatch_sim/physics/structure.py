@@ -80,16 +80,16 @@ class Structure:
         self._softening_per_c = kind.softening_per_c * rng.uniform(0.8, 1.2) * rng.uniform(0.8, 1.2, count)
         self._cold_stiffening_per_c = kind.cold_stiffening_per_c
 
-    def modes(self, temperature_c: float, rng: np.random.Generator) -> Modes:
-        """The modes on one day, with scatter that the temperature does not explain."""
+    def modes(self, temperature_c: float, rng: np.random.Generator, unrest: float = 1.0) -> Modes:
+        """The modes on one day, with `unrest` times the usual scatter that temperature does not explain."""
         count = len(self._softening_per_c)
         warming_c = temperature_c - _REFERENCE_C
         stiffening = self._cold_stiffening_per_c * max(_STIFFENS_BELOW_C - temperature_c, 0)
-        scale = 1 - self._softening_per_c * warming_c + stiffening + rng.normal(0, 0.0015, count)
+        scale = 1 - self._softening_per_c * warming_c + stiffening + rng.normal(0, 0.0015 * unrest, count)
         # The gap opens in the cold, so wheels strike harder.
         return replace(
             self._modes,
             frequencies_hz=self._modes.frequencies_hz * scale,
-            dampings=self._modes.dampings * np.exp(0.006 * warming_c + rng.normal(0, 0.08, count)),
+            dampings=self._modes.dampings * np.exp(0.006 * warming_c + rng.normal(0, 0.08 * unrest, count)),
             gains=self._modes.gains * np.exp(-0.008 * warming_c),
         )
