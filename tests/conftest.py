@@ -27,6 +27,12 @@ def real_data():
     return folder
 
 
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """One more than the cores, since many tests wait for a server, a browser or the disk."""
+    return (os.cpu_count() or 1) + 1
+
+
 def _fail_if_skipped_in_ci(report):
     if os.environ.get("CI") and report.skipped and not hasattr(report, "wasxfail"):
         report.outcome = "failed"

@@ -2,6 +2,9 @@
 
 import functools
 import itertools
+import shutil
+import tempfile
+from pathlib import Path
 
 import pytest
 
@@ -34,9 +37,27 @@ class Clock:
 
 @pytest.fixture(params=["sqlite", "postgresql"])
 def database_url(request, tmp_path):
-    if request.param == "sqlite":
-        return sqlite_url(tmp_path / "spanwatch.db")
-    return shared_postgres().new_database()
+    """Of an empty database. For a `store` it has the tables already, which are quicker copied than made."""
+    has_tables = "store" in request.fixturenames
+    if request.param == "postgresql":
+        return shared_postgres().new_database(_postgres_template() if has_tables else "template1")
+    if has_tables:
+        shutil.copytree(_sqlite_template().name, tmp_path, dirs_exist_ok=True)
+    return sqlite_url(tmp_path / "spanwatch.db")
+
+
+@functools.cache
+def _sqlite_template():
+    folder = tempfile.TemporaryDirectory()
+    Store(sqlite_url(Path(folder.name) / "spanwatch.db")).close()
+    return folder
+
+
+@functools.cache
+def _postgres_template():
+    url = shared_postgres().new_database()
+    Store(url).close()
+    return url.rpartition("/")[2]
 
 
 @pytest.fixture

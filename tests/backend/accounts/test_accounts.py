@@ -23,6 +23,7 @@ def refusal(action, *arguments, **options):
     return caught.value.code
 
 
+@pytest.mark.parametrize("quick_hashes", [False])
 def test_the_store_holds_no_password_session_or_token(accounts, store):
     user = accounts.login.check(" ＡＤＡ ", PASSWORD, "here")
     secrets = [PASSWORD, accounts.sessions.start(user), accounts.tokens.add("ada", "script")[1]]
@@ -50,6 +51,7 @@ def test_bad_names_and_passwords_are_refused(accounts):
     assert add("田中 太郎", "橋梁点検は五年に一度です", "viewer").name == "田中 太郎"
 
 
+@pytest.mark.parametrize("quick_hashes", [False])
 def test_guessing_is_locked_out_for_a_quarter_of_an_hour_and_only_there(accounts, store):
     check = accounts.login.check
     with ThreadPoolExecutor(4) as pool:
