@@ -10,6 +10,7 @@ from spanwatch.messages.message import Message, coded, joined, msg, msg_in
 
 _HOLD_MESSAGES = ("why", "whys", "rows", "place", "state", "seen", "some", "names")
 _DEEPEST, _LEAST_LETTERS = 3, 2
+_ROWS = re.compile(r"(?:([^:]*), )?rows? (\d[\d, ]*+)")
 
 
 class _Figure(str):
@@ -29,6 +30,8 @@ def recognised(value: Any, depth: int = 0) -> Any:
         return value
     if value in names("ja", None):
         return msg(value)
+    if all(parts := [_ROWS.fullmatch(part) for part in value.split("; ")]):
+        return joined("; ", (_rows(*part.groups()) for part in parts if part), localised=False)
     for template, fields, pattern in _patterns():
         if found := pattern.fullmatch(value):
             values = {
@@ -37,6 +40,11 @@ def recognised(value: Any, depth: int = 0) -> Any:
             }
             return Message(value, template, None, values)
     return value
+
+
+def _rows(file: str | None, rows: str) -> str:
+    named = msg("rows {rows}", rows=rows) if "," in rows else msg("row {row}", row=rows)
+    return msg("{file}, {rows}", file=file, rows=named) if file else named
 
 
 def _value(name: str, quoted: bool, text: str, depth: int) -> str:

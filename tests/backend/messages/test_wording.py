@@ -109,6 +109,11 @@ def test_text_that_repeats_our_words_does_not_make_the_search_endless(text):
     assert JAPANESE(text) == recognised(text) == text
 
 
+def test_rows_of_several_files_that_were_stored_as_text_are_worded():
+    stored = "a.csv, row 4; b.csv, rows 2, 3 and 5 more"
+    assert JAPANESE(recognised(stored)) == "a.csv の 4 行目; b.csv の 2, 3 行目 ほか 5 件"
+
+
 def test_a_bad_rating_is_named_by_the_files_own_header_and_without_a_flag():
     with pytest.raises(InputError, match="--states") as refusal:
         read_inspections(Source("a.csv", "管理番号,点検日,健全度\nJ1,2020,良\n".encode()))
