@@ -58,6 +58,8 @@ def fit_every_model(maintenance):
         kept(maintenance, joint_history(3)),
     )
     fits = {
+        "auto": (1, {}),
+        "backtest": (1, {"scored_years": 5}),
         "markov": (1, {"covariates": ["traffic"], "select": True}),
         "markov-sample-loss": (lost, {"sample_loss": "state"}),
         "markov-bayes": (1, {"bayes": True, **QUICK}),

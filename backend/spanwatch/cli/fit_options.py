@@ -33,6 +33,7 @@ Seed = Annotated[int, typer.Option(min=0, metavar="N", help="Seed of the random 
 Covariates = Annotated[
     str, typer.Option(metavar="A,B", help="Columns that act on the rates. A@1+2 acts in states 1 and 2 only.")
 ]
+Candidates = Annotated[str, typer.Option(metavar="A,B", help="The columns to choose from [all].")]
 Categorical = Annotated[str, typer.Option(metavar="A,B", help="Covariates whose numbers are only codes.")]
 Columns = Annotated[str, typer.Option(metavar="OURS=THEIRS,...", help="Your headers for our column names.")]
 States = Annotated[
@@ -57,17 +58,24 @@ class Reading:
     columns: Columns = ""
     states: States = None
     component: Annotated[
-        str | None, typer.Option(metavar="NAME", help="The part rated in NBI files, such as deck.")
+        str | None,
+        typer.Option(metavar="NAME", help="The rated part, such as deck: an NBI item or a column."),
     ] = None
 
-    def inspections(self, files: Sequence[Path]) -> "Inspections":
+    def inspections(self, files: Sequence[Path], uses_repairs: bool = False) -> "Inspections":
         """Read inspection files, and say on standard error what was guessed or left out."""
+        from spanwatch.deterioration.data.inspections import REPAIR_REASONS
         from spanwatch.readers import read_inspections
 
         inspections = read_inspections(files, parse_mapping(self.columns), self.states, self.component)
+        used = REPAIR_REASONS if uses_repairs else ()
         warn(
             *inspections.notes,
-            *(f"Left out, {why}: {rows}." for why, rows in inspections.dropped_rows.items()),
+            *(
+                f"Left out, {why}: {rows}."
+                for why, rows in inspections.dropped_rows.items()
+                if why not in used
+            ),
         )
         return inspections
 
@@ -91,19 +99,9 @@ class Outputs:
     language: Annotated[Language, typer.Option(help="The language of the report.")] = _ENGLISH
     as_json: JsonFlag = False
 
-
-@dataclass(frozen=True)
-class FitOutputs(Outputs):
-    save: Annotated[Path | None, typer.Option(metavar="OUT.json", help="Save the model.")] = None
-
-    def check(self, *inputs: Path | None) -> None:
-        check_outputs(inputs, self.save, self.report)
-
-    def finish(self, fit: "Fit") -> None:
-        """Warn, save, write the report and print."""
+    def show(self, fit: "Fit") -> None:
+        """Warn, write the report and print."""
         warn(*fit.warnings)
-        if self.save:
-            fit.save(self.save)
         if self.report:
             from spanwatch.reports.fit_report import fit_report
 
@@ -114,6 +112,20 @@ class FitOutputs(Outputs):
         print_table(fit.title, ["figure", "value"], fit.facts().items())
         for caption, table in fit.tables().items():
             print_frame(caption, table)
+
+
+@dataclass(frozen=True)
+class FitOutputs(Outputs):
+    save: Annotated[Path | None, typer.Option(metavar="OUT.json", help="Save the model.")] = None
+
+    def check(self, *inputs: Path | None) -> None:
+        check_outputs(inputs, self.save, self.report)
+
+    def finish(self, fit: "Fit") -> None:
+        """Save and show."""
+        if self.save:
+            fit.save(self.save)
+        self.show(fit)
 
 
 def parse_mapping(text: str, flag: str = "--columns") -> dict[str, str]:

@@ -66,16 +66,20 @@ def split_inputs(paths: Sequence[Path]) -> tuple[list["HazardFit"], list[Path]]:
 
 
 def model_and_assets(
-    models: list["HazardFit"], files: list[Path], reading: Fitting, rated_since: float | None = None
+    models: list["HazardFit"],
+    files: list[Path],
+    reading: Fitting,
+    rated_since: float | None = None,
+    auto: bool = False,
 ) -> tuple["HazardFit", "pd.DataFrame"]:
-    """One model, fitted now if none was given, and the assets to apply it to."""
+    """One model, fitted now if none was given, and the assets to apply it to. A group overrides `auto`."""
     from spanwatch.deterioration.assets import rating_years
     from spanwatch.readers.assets import read_assets
 
     if len(models) > 1:
         raise InputError(f"{len(models)} saved models were given, and this needs one.")
     if not models:
-        fit, assets = _fit_files(files, reading)
+        fit, assets = _fit_auto(files, reading) if auto and not reading.group else _fit_files(files, reading)
     elif reading.covariates or reading.group:
         raise InputError("A saved model has its covariates and group already; to change them, fit again.")
     elif files:
@@ -91,6 +95,16 @@ def model_and_assets(
         warn(f"Left out {older.sum()} assets last rated before {rated_since:g}.")
         assets = assets[~older]
     return fit, assets
+
+
+def _fit_auto(files: list[Path], reading: Fitting) -> tuple["HazardFit", "pd.DataFrame"]:
+    from spanwatch.cli.progress import shown_progress
+    from spanwatch.deterioration.models.auto.fit import fit_auto
+
+    inspections = reading.inspections(files, uses_repairs=True)
+    with shown_progress() as progress:
+        fit = fit_auto(inspections, reading.covariates, progress=progress)
+    return fit, fit.assets
 
 
 def _fit_files(files: list[Path], reading: Fitting) -> tuple["HazardFit", "pd.DataFrame"]:

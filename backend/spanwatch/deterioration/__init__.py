@@ -5,6 +5,9 @@ import importlib
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from spanwatch.deterioration.models.auto.backtest import Backtest, backtest
+    from spanwatch.deterioration.models.auto.fit import fit_auto
+    from spanwatch.deterioration.models.auto.result import AutoFit
     from spanwatch.deterioration.models.bayes import BayesFit, fit_bayes
     from spanwatch.deterioration.models.hierarchical.fit import fit_hierarchical
     from spanwatch.deterioration.models.hierarchical.result import HierarchicalFit
@@ -23,6 +26,9 @@ if TYPE_CHECKING:
 
 # Each model is imported when first used: the compiler and the sampler take seconds to load.
 _NAMES = {
+    "deterioration.models.auto.backtest": "Backtest backtest",
+    "deterioration.models.auto.fit": "fit_auto",
+    "deterioration.models.auto.result": "AutoFit",
     "deterioration.models.bayes": "BayesFit fit_bayes",
     "deterioration.models.hierarchical.fit": "fit_hierarchical",
     "deterioration.models.hierarchical.result": "HierarchicalFit",

@@ -5,7 +5,7 @@ import pandas as pd
 
 from spanwatch.columns.numbers import cell_error
 from spanwatch.deterioration.data.design import as_labels
-from spanwatch.deterioration.results.hazard import HazardFit
+from spanwatch.deterioration.results.hazard import SETTLED, HazardFit
 from spanwatch.errors import InputError
 from spanwatch.messages.message import joined, msg
 
@@ -24,6 +24,8 @@ def apply_repairs(assets: pd.DataFrame, repairs: pd.DataFrame) -> pd.DataFrame:
     repaired = last["year"].to_numpy(dtype=float)
     restarts = ~np.isnan(repaired) & ~(rated > repaired)
     after = last["state"].fillna(1).to_numpy() if "state" in last else 1
+    if SETTLED in assets:
+        assets = assets.assign(**{SETTLED: assets[SETTLED].mask(restarts, 0.0)})
     return assets.assign(
         state=np.where(restarts, after, assets.get("state", 1)), year=np.where(restarts, repaired, rated)
     )

@@ -10,10 +10,14 @@ from scipy.special import gammainccinv
 
 from spanwatch.deterioration.assets import STALE_YEARS, guess_warnings, identities, rating_years
 from spanwatch.deterioration.data.design import as_labels
+from spanwatch.deterioration.reasons import risk_reasons
 from spanwatch.deterioration.results.fit import records
 from spanwatch.deterioration.results.hazard import HazardFit
 from spanwatch.errors import InputError
 from spanwatch.messages.message import msg
+
+WITHIN_YEARS = 5.0
+_MOST_YEARS = 1000
 
 
 @dataclass(frozen=True)
@@ -23,7 +27,8 @@ class Ranking:
     table: pd.DataFrame
     """One row an asset, first to be repaired first: `rank`, `asset`, `state`, the `year` of that rating,
     `standard_hazard` (from covariates), `epsilon`, `hazard` (their product), `remaining_years` from the
-    rating to the limit state, and the marks `watch_epsilon` and `watch_hazard`."""
+    rating to the limit state, and the marks `watch_epsilon` and `watch_hazard`. The order by risk adds
+    each asset's `risk` and the `reason` for it."""
     limit_state: int
     """The hazards are those of the state before it."""
     share: float
@@ -38,6 +43,8 @@ class Ranking:
     comparison: dict[str, Any] | None
     """The top of the order against a list of repairs."""
     warnings: list[str]
+    within_years: float | None = None
+    """The years after each rating that `risk` covers; None in the other orders."""
 
     def summary(self) -> dict[str, Any]:
         """The document that `--json` prints."""
@@ -59,17 +66,22 @@ def rank_assets(
     order: str = "hazard",
     repairs: pd.DataFrame | None = None,
     top: int = 30,
+    within_years: float | None = None,
 ) -> Ranking:
     """Order assets (by default the fitted ones) by their rate in the last state before `limit_state`.
 
-    `order="life"` puts the shortest remaining life first instead. One watch set is the top `share` by that
+    That is the speed of wear. `order="risk"` puts first those likeliest to reach the limit `within_years` (5)
+    of their rating, and `order="life"` the shortest remaining life. One watch set is the top `share` by the
     rate. The other has the epsilons in the top `share` of the fitted gamma distribution or, with
     `cut="empirical"`, of the groups' own estimates. `repairs` has a column `asset` of past or planned
     repairs, to compare with the first `top` of the order.
     """
     _check_share(share)
-    if cut not in ("gamma", "empirical") or order not in ("hazard", "life") or top < 1:
-        raise InputError("The cut is gamma or empirical, the order is hazard or life, and top is at least 1.")
+    if cut not in ("gamma", "empirical") or order not in ("hazard", "life", "risk") or top < 1:
+        raise InputError(
+            "The cut is gamma or empirical, the order is hazard, life or risk, and top is at least 1."
+        )
+    within_years = risk_years(order, within_years)
     assets, limit = fit.assets if assets is None else assets, fit.limit(limit_state)
     if not fit.known_rates[limit - 2]:
         raise InputError(
@@ -79,6 +91,11 @@ def rank_assets(
             limit=fit.last_known_state,
         )
     table = _hazard_table(fit, assets, limit)
+    if within_years:
+        table["risk"] = np.where(
+            table["state"] >= limit, 1.0, fit.risk(assets, within_years, limit).clip(0, 1)
+        )
+        table["reason"] = risk_reasons(fit, assets, limit)
     warnings = _coverage_warnings(fit, assets, limit, limit_state is None)
 
     watched = _top_count(share, len(table))
@@ -103,7 +120,9 @@ def rank_assets(
         warnings.append(
             msg("No epsilon reaches the gamma quantile; --cut empirical watches the highest ones.")
         )
-    if order == "life":
+    if order == "risk":
+        table = table.sort_values(["risk", "state"], ascending=False, kind="stable")
+    elif order == "life":
         table = table.sort_values("remaining_years", kind="stable")
     elif overdue := int((table["state"] >= limit).sum()):
         warnings.append(
@@ -132,7 +151,20 @@ def rank_assets(
             )
     warnings += fit.warnings
     benchmark = float(table["standard_hazard"].mean() * table["epsilon"].mean())
-    return Ranking(table, limit, share, epsilon_cut, cuts, benchmark, critical, comparison, warnings)
+    return Ranking(
+        table, limit, share, epsilon_cut, cuts, benchmark, critical, comparison, warnings, within_years
+    )
+
+
+def risk_years(order: str, within_years: float | None) -> float | None:
+    """The checked years that an order looks ahead."""
+    if within_years is None:
+        return WITHIN_YEARS if order == "risk" else None
+    if order != "risk" or not 0 < within_years <= _MOST_YEARS:
+        raise InputError(
+            "The years ahead are for the order by risk, and lie between 0 and {most}.", most=_MOST_YEARS
+        )
+    return within_years
 
 
 def sensor_candidates(first: HazardFit, second: HazardFit, share: float = 0.05) -> pd.DataFrame:

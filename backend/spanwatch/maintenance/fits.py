@@ -27,7 +27,7 @@ if TYPE_CHECKING:
 
 MAX_WAITING = 20
 UNFINISHED = ("queued", "running")
-HAZARD_MODELS = ("markov", "mixed", "hierarchical")
+HAZARD_MODELS = ("auto", "markov", "mixed", "hierarchical")
 _MODELS_IN_MEMORY = 4
 
 

@@ -43,7 +43,12 @@ def fit_model(task: Task, progress: Progress) -> "Fit":
     progress = part_of(progress, read, 1.0)
     progress(msg("Fitting"), 0.0)
     fit: Fit
-    if model == "markov":
+    if model == "auto":
+        fit = deterioration.fit_auto(inspections, progress=progress, **arguments)
+    elif model == "backtest":
+        years = arguments.pop("scored_years", None)
+        fit = deterioration.backtest(inspections, years=years, progress=progress, **arguments)
+    elif model == "markov":
         fit = _fit_markov(inspections, task.options, arguments, progress)
     elif model == "mixed":
         with reporting(progress):

@@ -18,7 +18,7 @@ Id = Annotated[int, Field(ge=0, le=MAX_ROW_ID)]
 State = Annotated[int, Field(ge=1, le=20)]
 Money = Annotated[float, Field(ge=0, le=1e15)]
 Year = Annotated[int, Field(ge=1900, le=2500)]
-ModelName = Literal["markov", "mixed", "hierarchical", "spalling", "velocity", "spatial"]
+ModelName = Literal["auto", "backtest", "markov", "mixed", "hierarchical", "spalling", "velocity", "spatial"]
 
 _TERMS = ("covariates", "categorical")
 _SELECTION = ("select", "signs")
@@ -27,6 +27,8 @@ SAMPLING = ("priors", "draws", "warmup", "chains")
 SAMPLED_MODELS = ("hierarchical", "spatial")
 _RISK = ("events", "risk_limit", "inspection_cost", "repair_cost")
 OPTIONS_OF: dict[str, tuple[str, ...]] = {
+    "auto": ("covariates", "seed"),
+    "backtest": ("covariates", "until", "scored_years", "seed"),
     "markov": (*_TERMS, *_SELECTION, *LOSS, "bayes", *SAMPLING, "seed"),
     "mixed": (*_TERMS, *_SELECTION, "group", "per_pair", "indicator_fit"),
     "hierarchical": (*_TERMS, "group", "subgroup", *SAMPLING, "seed"),
@@ -94,6 +96,10 @@ class FitOptions(Choices):
     compare: bool | None = None
     step_years: Annotated[float, Field(gt=0)] | None = None
     forecast_years: Annotated[float, Field(ge=0)] | None = None
+    until: Year | None = None
+    """The last year that a backtest fits."""
+    scored_years: Annotated[int, Field(ge=1, le=100)] | None = None
+    """The years after it that are scored."""
 
     def given(self) -> dict[str, Any]:
         """The options that are set. Raises InputError for one that would have no effect."""

@@ -40,7 +40,8 @@ def read_assets(
             raise
         assets, count = _read_plain_list(files[0], columns, spec), len(parse_scale(spec).labels)
     else:
-        assets, count = inspections.latest.copy(), len(inspections.state_labels)
+        count = len(inspections.state_labels)
+        assets = fit.assets_of(inspections) if count == fit.states else inspections.latest.copy()
         unrated = [(why, rows) for why, rows in inspections.dropped_rows.items() if why.startswith("no ")]
         notes = [
             *inspections.notes,

@@ -10,6 +10,7 @@ import plotly.graph_objects as go
 from spanwatch.messages.message import msg
 from spanwatch.messages.wording import Wording
 from spanwatch.reports import hazard_charts
+from spanwatch.reports.backtest_charts import backtest_charts
 from spanwatch.reports.model_charts import model_charts
 from spanwatch.reports.page import Report
 
@@ -49,6 +50,7 @@ def open_report(
 
 def standard_charts(fit: "Fit", text: hazard_charts.Translate = str) -> list[go.Figure]:
     """The curves of any hazard model, and the further charts of the Markov and mixed models."""
+    from spanwatch.deterioration.models.auto.backtest import Backtest
     from spanwatch.deterioration.models.markov import MarkovFit
     from spanwatch.deterioration.models.mixed.fit import MixedFit
     from spanwatch.deterioration.results.hazard import HazardFit
@@ -61,6 +63,8 @@ def standard_charts(fit: "Fit", text: hazard_charts.Translate = str) -> list[go.
         charts.append(hazard_charts.observed_chart(fit.transitions, text))
     if isinstance(fit, MixedFit) and math.isfinite(fit.phi):
         charts.append(hazard_charts.epsilon_chart(fit.groups, text))
+    if isinstance(fit, Backtest):
+        charts += backtest_charts(fit, text)
     return charts + model_charts(fit, text)
 
 

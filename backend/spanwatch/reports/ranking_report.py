@@ -29,6 +29,11 @@ def ranking_facts(ranking: "Ranking") -> dict[str, Any]:
         },
         msg("Watch set by epsilon"): int(table["watch_epsilon"].sum()),
     }
+    if ranking.within_years:
+        ahead = table.loc[table["state"] < ranking.limit_state, "risk"].sum()
+        facts[msg("Expected to reach the limit within {years:g} years", years=ranking.within_years)] = round(
+            ahead
+        )
     if found := ranking.comparison:
         facts[msg("Of the first {count}, in the repair list", count=found["top"])] = found["in_both"]
         facts[msg("Expected there by chance")] = found["expected_by_chance"]
@@ -46,7 +51,9 @@ def readable_ranking(ranking: "Ranking") -> pd.DataFrame:
     table["watch_set"] = marks.map({0: "", 1: "hazard", 2: "epsilon", 3: "hazard and epsilon"})
     if "in_repair_list" in table:
         table["in_repair_list"] = table["in_repair_list"].map({True: "yes", False: ""})
-    return table.round({"remaining_years": 1})
+    if ranking.within_years:
+        table = table.drop(columns=["standard_hazard", "epsilon", "hazard", "watch_set"])
+    return table.round({"remaining_years": 1, "risk": 3})
 
 
 def ranking_report(ranking: "Ranking", source: str, language: str = "en") -> Report:
@@ -54,6 +61,9 @@ def ranking_report(ranking: "Ranking", source: str, language: str = "en") -> Rep
     report = open_report(
         say, msg("Repair ranking"), msg("From {file}.", file=source), ranking.warnings, ranking_facts(ranking)
     )
+    if ranking.within_years:
+        add_table(report, say, msg("Repair order"), readable_ranking(ranking))
+        return report
     report.heading(say("Watch sets"))
     report.paragraph(
         say(

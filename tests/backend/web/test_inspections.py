@@ -231,6 +231,26 @@ def test_rankings_agree_with_their_watch_sets_and_show_alerts(fitted):
     assert client.api("GET", f"/rankings?model={fitted.fit_ids['spalling']}", 409)["code"] == "no_rates"
 
 
+def test_the_automatic_model_is_offered_first_and_ranks_by_risk(fitted):
+    client, model = fitted.browser("engineer"), fitted.fit_ids["auto"]
+    assert 'name="model" value="auto"' in client.get("/models/new?upload=1").text
+    assert "What was chosen, and why" in client.read(f"/models/{model}")
+    assert "Caught in the first tenth" in client.read(f"/models/{fitted.fit_ids['backtest']}")
+    assert "within 5 years of the last rating" in client.read("/rankings", model=model)
+    assert "The hazard is the yearly rate" in client.read("/rankings", model=model, order="hazard")
+    assert "すでに管理限界" in client.get(f"/rankings?model={model}", headers=JAPANESE).text
+    program = fitted.program("viewer")
+    assert program.items("/rankings/assets", model=model)[0]["risk"] is None
+    soon, later = (
+        sum(
+            row["risk"]
+            for row in program.items("/rankings/assets", model=model, order="risk", within_years=years)
+        )
+        for years in (1, 9)
+    )
+    assert 0 < soon < later
+
+
 def test_candidates_are_in_the_top_of_both_models(fitted):
     joints = fitted.program("viewer").items(
         "/rankings/sensors", first=1, second=fitted.fit_ids["hierarchical"], percent=50

@@ -29,6 +29,9 @@ def predict(
         typer.Argument(metavar="[FILE...]", help="Assets or their inspections [the fitted assets]."),
     ] = None,
     years: Annotated[float, typer.Option(min=0, help="How far after each rating to forecast.")] = 10.0,
+    unrepaired: Annotated[
+        bool, typer.Option("--unrepaired", help="If nothing is done, and not as ratings will be found.")
+    ] = False,
     limit_state: inputs.LimitState = None,
     reading: options.Reading,
     export: inputs.Export = None,
@@ -45,7 +48,7 @@ def predict(
     fit = load_model(model)
     if isinstance(fit, HazardFit):
         _, assets = inputs.model_and_assets([fit], files, inputs.Fitting(**asdict(reading)))
-        table = fit.predict(assets, years, limit_state, strict=False)
+        table = fit.predict(assets, years, limit_state, strict=False, unrepaired=unrepaired)
         warn(*guess_warnings(fit, assets), *fit.warnings)
         facts = {"limit_state": fit.limit(limit_state), "state_labels": fit.state_labels}
     else:
@@ -61,6 +64,8 @@ def predict(
 def _predict_other(fit: "Fit", files: list[Path], columns: str, years: float) -> "pd.DataFrame":
     from spanwatch.readers import read_table
 
+    if fit.model == "backtest":
+        raise InputError("This is the result of a backtest. `spanwatch fit auto --save` writes a model.")
     if not hasattr(fit, "predict"):
         raise InputError(f"A {fit.model} model gives its forecasts through `spanwatch fit {fit.model}`.")
     if not files:

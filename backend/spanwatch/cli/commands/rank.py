@@ -29,7 +29,16 @@ def rank(
     limit_state: inputs.LimitState = None,
     share: Annotated[float, typer.Option(help="The share of assets in a watch set.")] = 0.05,
     cut: Annotated[str, typer.Option(metavar="gamma|empirical", help="The critical epsilon.")] = "gamma",
-    order: Annotated[str, typer.Option(metavar="hazard|life", help="What comes first.")] = "hazard",
+    order: Annotated[
+        str,
+        typer.Option(
+            metavar="risk|hazard|life",
+            help="The chance of reaching the limit (advised), the speed of wear, or the life left.",
+        ),
+    ] = "hazard",
+    within: Annotated[
+        float | None, typer.Option(metavar="YEARS", help="How far after each rating the risk looks [5].")
+    ] = None,
     repairs: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Past or planned repairs to compare with.")
     ] = None,
@@ -37,13 +46,13 @@ def rank(
     store: StoreChoice,
     outputs: inputs.TableOutputs,
 ) -> None:
-    from spanwatch.deterioration.ranking import rank_assets
+    from spanwatch.deterioration.ranking import rank_assets, risk_years
     from spanwatch.readers.assets import read_repairs
 
     outputs.check(*(paths or ()), repairs)
     listed = read_repairs(repairs) if repairs else None
     chosen: dict[str, Any] = {"limit_state": limit_state, "share": share, "cut": cut, "order": order}
-    chosen |= {"repairs": listed, "top": top}
+    chosen |= {"repairs": listed, "top": top, "within_years": risk_years(order, within)}
     files: list[Path] = []
     if paths:
         store.refuse_beside_files()
@@ -54,18 +63,20 @@ def rank(
             models = [kept.fits.load_hazards(fit_id) for fit_id in ids]
             if len(ids) == 1:
                 ranking = kept.rankings.rank(ids[0], rated_since=rated_since, **chosen)
-                show_ranking(ranking, models[0], top, outputs)
+                show_ranking(ranking, models[0], order, top, outputs)
                 return
     if len(models) == 2:
         if files or repairs:
             raise InputError("Sensor candidates come from two saved models alone, with no other file.")
         _show_candidates(models, share, top, outputs)
         return
-    fit, assets = inputs.model_and_assets(models, files, reading, rated_since)
-    show_ranking(rank_assets(fit, assets, **chosen), fit, top, outputs)
+    fit, assets = inputs.model_and_assets(models, files, reading, rated_since, auto=order == "risk")
+    show_ranking(rank_assets(fit, assets, **chosen), fit, order, top, outputs)
 
 
-def show_ranking(ranking: "Ranking", fit: "HazardFit", top: int, outputs: inputs.TableOutputs) -> None:
+def show_ranking(
+    ranking: "Ranking", fit: "HazardFit", order: str, top: int, outputs: inputs.TableOutputs
+) -> None:
     from spanwatch.reports import ranking_report as pages
 
     warn(*ranking.warnings)
@@ -78,6 +89,8 @@ def show_ranking(ranking: "Ranking", fit: "HazardFit", top: int, outputs: inputs
     else:
         print_table("Repair ranking", ["figure", "value"], pages.ranking_facts(ranking).items())
         options.print_frame("Repair order", pages.readable_ranking(ranking), top)
+        if order == "hazard":
+            say("This order is by speed of wear. --order risk lists what will reach the limit first.")
 
 
 def _show_candidates(models: list["HazardFit"], share: float, top: int, outputs: inputs.TableOutputs) -> None:

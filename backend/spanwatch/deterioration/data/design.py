@@ -30,6 +30,26 @@ class Term:
     def name(self) -> str:
         return self.column if self.level is None else f"{self.column}={self.level}"
 
+    def read(self, numbers: np.ndarray) -> np.ndarray:
+        return numbers
+
+
+@dataclass(frozen=True)
+class BoundedTerm(Term):
+    """A number held within the range that was fitted, so that one wild value cannot steer a forecast."""
+
+    low: float
+    high: float
+    logarithmic: bool
+
+    @property
+    def name(self) -> str:
+        return f"ln({self.column})" if self.logarithmic else self.column
+
+    def read(self, numbers: np.ndarray) -> np.ndarray:
+        held = numbers.clip(self.low, self.high)
+        return np.log(held) if self.logarithmic else held
+
 
 @dataclass(frozen=True)
 class Design:
@@ -136,7 +156,8 @@ class Design:
             codes = pd.Index(self.levels[column]).get_indexer(as_labels(values))
             return values, codes[:, None] == np.arange(1, len(self.levels[column])), codes < 0
         numbers = parse_numbers(values, where).to_numpy(dtype=float)
-        return values, numbers[:, None], np.isnan(numbers)
+        term = next(term for term in self.terms if term.column == column)
+        return values, term.read(numbers)[:, None], np.isnan(numbers)
 
     def unpack(self, parameters: np.ndarray) -> np.ndarray:
         """Parameters (..., size) as (..., states, 1 + terms), so that log-rates are `x @ unpacked.T`."""

@@ -40,6 +40,8 @@ class Inspections:
     """What was skipped or guessed."""
     repaired_pairs: pd.DataFrame = field(default_factory=pd.DataFrame)
     """Pairs left out because of a repair, like `pairs` but with no `to_state`."""
+    found_pairs: pd.DataFrame = field(default_factory=pd.DataFrame)
+    """Both kinds of pair, each with the rating that was found, be it better or worse."""
 
     def column(self, name: str) -> str:
         """The column that a user means by `name`, whatever its case or spacing."""

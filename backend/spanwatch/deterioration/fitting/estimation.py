@@ -10,6 +10,7 @@ import pandas as pd
 
 from spanwatch.deterioration.data.design import INTERCEPT, Design
 from spanwatch.deterioration.data.pairs import Sample
+from spanwatch.deterioration.fitting.life_warnings import life_warnings
 from spanwatch.deterioration.fitting.likelihood import markov_terms, moves_and_years, starting_point
 from spanwatch.deterioration.fitting.newton import maximise
 from spanwatch.errors import InputError
@@ -20,6 +21,9 @@ Terms = Callable[[Sample, Design, np.ndarray], tuple[float, np.ndarray, np.ndarr
 _LEAST_INFORMATION = 1e-2
 # The 95 % interval of such a rate spans five powers of ten.
 _LARGEST_RATE_ERROR = 3.0
+NOT_CONVERGED = msg(
+    "The fit did not converge, so do not rely on it. Try fewer covariates or states.", topic="unreliable"
+)
 _MOVES_PER_TERM = 5
 
 
@@ -98,12 +102,10 @@ def hazard_fields(sample: Sample, found: Estimate) -> dict[str, Any]:
     undetermined = _undetermined(sample, found)
     warnings = [*sample.warnings, *(entry["message"] for entry in undetermined), *_thin_states(sample, found)]
     if not found.converged:
-        warnings.append(
-            msg(
-                "The fit did not converge, so do not rely on it. Try fewer covariates or states.",
-                topic="unreliable",
-            )
-        )
+        warnings.append(NOT_CONVERGED)
+    stays_years = np.exp(-found.design.unpack(found.parameters[:size])[:, 0].clip(-700))
+    life_years = np.delete(stays_years, [state - 1 for state in found.unknown_states]).sum()
+    warnings += life_warnings(sample.inspections, float(life_years), sample.groups)
     return {
         "coefficients": _coefficients(found, covariance),
         "used": len(sample),

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from spanwatch.deterioration.data.design import Design, Term
+from spanwatch.deterioration.data.design import BoundedTerm, Design, Term
 from spanwatch.errors import InputError
 from spanwatch.messages.stored import restored, with_messages
 
@@ -28,9 +28,11 @@ MODEL_CLASSES = {
     "spalling": "spalling.result.SpallingFit",
     "velocity": "velocity.VelocityFit",
     "spatial": "spatial.result.SpatialFit",
+    "auto": "auto.result.AutoFit",
+    "backtest": "auto.backtest.Backtest",
 }
 _WORDED = ("warnings", "dropped", "source")
-_PARTS = {"design": Design, "term": Term}
+_PARTS = {"design": Design, "bounded_term": BoundedTerm, "term": Term}
 _ARRAY_TYPES = {"f": "float64", "i": "int64", "u": "int64", "b": "bool"}
 
 

@@ -9,12 +9,15 @@ import pandas as pd
 
 from spanwatch.columns.cells import locate
 from spanwatch.deterioration.data.design import Design
+from spanwatch.deterioration.data.inspections import Inspections
 from spanwatch.deterioration.fitting import kernel
 from spanwatch.deterioration.results.fit import Fit, records
 from spanwatch.errors import InputError
 from spanwatch.messages.message import msg
 
 Z_95 = 1.959963984540054
+SETTLED = "_settled"
+"""A column of assets: the chance that a rating has been held for long, in models where that matters."""
 
 
 @dataclass(kw_only=True)
@@ -101,6 +104,21 @@ class HazardFit(Fit):
         shares = kernel.state_probabilities(log_rates, state, years)
         return np.where(np.append(self.known_rates, True)[state - 1, None], shares, np.nan)
 
+    def forecast(self, assets: pd.DataFrame, years: Any, *, unrepaired: bool = False) -> np.ndarray:
+        """Each state's probability `years` after each asset's rating: as it will be found, or `unrepaired`.
+
+        The two are the same unless the model lets ratings improve.
+        """
+        return self.probabilities(self.log_rates(assets, strict=False), self.states_of(assets), years)
+
+    def risk(self, assets: pd.DataFrame, years: float, limit_state: int) -> np.ndarray:
+        """Each asset's chance of reaching `limit_state` within `years` of its rating."""
+        return self.forecast(assets, years)[:, limit_state - 1 :].sum(axis=1)
+
+    def assets_of(self, inspections: Inspections) -> pd.DataFrame:
+        """The assets of any inspections, with what the model takes from their histories."""
+        return inspections.latest.copy()
+
     def years_to(self, limit_state: int, log_rates: np.ndarray, state: np.ndarray) -> np.ndarray:
         """Expected years from `state` until `limit_state` is reached."""
         rated = np.arange(1, self.states)
@@ -123,17 +141,19 @@ class HazardFit(Fit):
         limit_state: int | None = None,
         *,
         strict: bool = True,
+        unrepaired: bool = False,
     ) -> pd.DataFrame:
         """Each asset's remaining life, and the probability of each state `years` after its rating.
 
         `assets` has the model's covariates, and may have `asset`, `state` (1 if absent) and the group
         columns. The default is the fitted assets. Unless `strict`, a missing covariate counts as the mean.
+        Probabilities are of the rating as it will be found or, with `unrepaired`, if nothing is done.
         """
         if not 0 <= years < np.inf:
             raise InputError("The years ahead must be zero or more, not {value}.", value=years)
         table = self.assets if assets is None else assets
         state, log_rates = self.states_of(table), self.log_rates(table, strict and assets is not None)
-        shares = self.probabilities(log_rates, state, years)
+        shares = self.forecast(table, years, unrepaired=unrepaired)
         columns = {
             "asset": table["asset"].to_numpy() if "asset" in table else table.index.to_numpy(),
             "state": state,

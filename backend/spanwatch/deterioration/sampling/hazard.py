@@ -9,6 +9,7 @@ import pandas as pd
 from spanwatch.deterioration.data.design import INTERCEPT
 from spanwatch.deterioration.data.pairs import Sample
 from spanwatch.deterioration.fitting import kernel
+from spanwatch.deterioration.fitting.life_warnings import life_warnings
 from spanwatch.deterioration.fitting.likelihood import moves_and_years
 from spanwatch.deterioration.results.fit import records
 from spanwatch.deterioration.results.hazard import HazardFit
@@ -147,6 +148,8 @@ def posterior_hazard_fields(
     sample: Sample, prior: NormalPrior, draws: np.ndarray, warnings: list[str]
 ) -> dict[str, Any]:
     """The fields of a `SampledHazardFit`, but for the sampler's."""
+    life_years = np.exp(-sample.design.unpack(draws.mean(axis=0))[:, 0]).sum()
+    warnings = [*warnings, *life_warnings(sample.inspections, float(life_years), sample.groups)]
     return coefficient_fields(sample, prior, draws, warnings) | {
         "parameters": draws.mean(axis=0),
         "covariance": np.atleast_2d(np.cov(draws.T)),

@@ -40,6 +40,8 @@ class Rows:
     columns: dict[str, str]
     notes: list[str]
     dropped: dict[str, list[object]] = field(default_factory=dict)
+    nbi_ratings: bool = False
+    """Whether a table of another layout seems to hold the National Bridge Inventory's ratings."""
 
 
 def arrange(table: RawTable, given: Mapping[str, str]) -> Rows:

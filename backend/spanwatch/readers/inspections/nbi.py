@@ -41,6 +41,12 @@ def is_nbi(table: RawTable) -> bool:
     return any(headers.key(header) == "structurenumber008" for header in table.frame)
 
 
+def has_nbi_ratings(cells: pd.Series, component: str) -> bool:
+    """Whether a column named for one of its parts runs up to its good ratings, 7 to 9."""
+    ratings = pd.to_numeric(cells, errors="coerce").dropna()
+    return component.casefold() in COMPONENT_ITEMS and ratings.isin(range(10)).all() and ratings.max() >= 7
+
+
 def arrange_nbi(table: RawTable, component: str | None, given: Mapping[str, str]) -> Rows:
     if component is None:
         table.notes.append(msg("Read the deck ratings; --component picks another part of the bridge."))

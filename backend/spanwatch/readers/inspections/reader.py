@@ -7,12 +7,13 @@ import pandas as pd
 
 from spanwatch.columns import headers
 from spanwatch.columns.cells import name_rows
+from spanwatch.deterioration.data import pairing
 from spanwatch.deterioration.data.inspections import IMPROVED, Inspections
 from spanwatch.errors import InputError
 from spanwatch.messages.message import msg, msg_in
 from spanwatch.readers import grading
-from spanwatch.readers.inspections import layouts, nbi, pairing, ratings
-from spanwatch.readers.raw_table import TableInput, read_raw_table
+from spanwatch.readers.inspections import layouts, nbi, ratings
+from spanwatch.readers.raw_table import RawTable, TableInput, read_raw_table
 from spanwatch.readers.source import Source
 
 
@@ -35,6 +36,11 @@ def read_inspections(
     layout = parts[0].layout
     rating_columns = ["from_state", "to_state"] if layout == layouts.PAIRS else ["state"]
     spec = states or (nbi.NBI_STATES if layout == layouts.NBI else None)
+    if guessed := not spec and all(part.nbi_ratings for part in parts):
+        spec = nbi.NBI_STATES
+        parts[0].notes.append(
+            msg("Read the ratings as in the National Bridge Inventory, where 9 is the best.")
+        )
     written = {name: frame[name].rename(_header_of(name, parts)) for name in rating_columns}
     scale = ratings.parse_scale(spec) if spec else ratings.infer_scale(list(written.values()), source)
     frame = frame.assign(**{name: scale.states(cells, source).to_numpy() for name, cells in written.items()})
@@ -51,13 +57,12 @@ def read_inspections(
         latest = pairing.latest_from_history(history)
         if layout == layouts.HISTORY and len(latest) == len(history):
             layout = layouts.SINGLE
-    pairs, repaired_pairs = pairing.usable_pairs(pairs, dropped)
-    if not spec:
-        _refuse_reversed_scale(pairs, dropped, labels, source)
+    usable = pairing.usable_pairs(pairs, dropped)
+    if guessed or not spec:
+        _refuse_reversed_scale(usable["pairs"], dropped, labels, source)
     dropped = {reason: rows for reason, rows in dropped.items() if rows}
     return Inspections(
-        pairs=pairs,
-        repaired_pairs=repaired_pairs,
+        **usable,
         latest=latest,
         history=history,
         state_labels=labels,
@@ -84,11 +89,22 @@ def _read_one(file: TableInput, columns: Mapping[str, str], component: str | Non
     table = read_raw_table(file, [*columns.values(), "STRUCTURE_NUMBER_008", "STATE_CODE_001"])
     if nbi.is_nbi(table):
         return nbi.arrange_nbi(table, component, columns)
+    if component and (header := _component_column(table, columns, component)):
+        rows = layouts.arrange(table, {**columns, "state": header})
+        rows.nbi_ratings = nbi.has_nbi_ratings(table.frame[header], component)
+        return rows
     if component:
         table.notes.append(
             msg("{file} is no National Bridge Inventory file, so --component does nothing.", file=table.name)
         )
     return layouts.arrange(table, columns)
+
+
+def _component_column(table: RawTable, columns: Mapping[str, str], component: str) -> str | None:
+    """In a table with a column for each part, and no other ratings, the part's own."""
+    if headers.assign_roles(table.frame.columns, ("state", "from_state", "to_state"), columns, table.name):
+        return None
+    return next((header for header in table.frame if headers.key(header) == headers.key(component)), None)
 
 
 def _header_of(role: str, parts: list[layouts.Rows]) -> str:

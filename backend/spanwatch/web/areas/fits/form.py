@@ -25,7 +25,8 @@ def suitable_models(preview: Preview | None) -> list[str]:
         return ["velocity"]
     if preview.content == "counts":
         return ["spalling"]
-    return [*(["spatial"] if preview.has_panels else []), "markov", "mixed", "hierarchical", "velocity"]
+    usual = ["auto", "markov", "mixed", "hierarchical", "velocity", "backtest"]
+    return ["spatial", *usual] if preview.has_panels else usual
 
 
 def covariate_choices(preview: Preview) -> list[Column]:

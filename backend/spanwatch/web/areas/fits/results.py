@@ -36,11 +36,13 @@ _MEANINGS = {
     "Expected path": "path_table",
     "Years in each state": "years_table",
     "Forms compared": "forms",
+    "Forecasts against": "backtest_scores",
     "Contagion (log": "effects",
 }
 _CHART_MEANINGS = {
     "Expected deterioration path": "path",
     "Share of each state": "shares",
+    "Forecast chances against what happened": "calibration",
     "Observed and predicted transitions": "observed",
     "Observed and predicted counts": "observed",
     "Fastest groups, with intervals": "groups",
@@ -86,16 +88,18 @@ class Results:
     dropped: dict[str, int]
     charts: list[tuple[Chart, str]]
     tables: list[Table]
+    explanation: dict[str, str]
 
 
 def results(visit: Visit, fit: "Fit") -> Results:
     from spanwatch.reports.fit_report import standard_charts
 
     say = visit.locale
+    explanation = fit.explanation() if isinstance(fit, deterioration.AutoFit) else {}
     facts = [
         (say(caption), _fact(visit, say, caption, value), _meaning(visit, caption))
         for caption, value in fit.facts().items()
-        if not caption.startswith(_SAID_ELSEWHERE)
+        if not caption.startswith(_SAID_ELSEWHERE) and caption not in explanation
     ]
     # A chart with a menu is the map of every span's panels, which has a page of its own.
     figures = [_shortened(figure) for figure in standard_charts(fit, say) if not figure.layout.updatemenus]
@@ -107,6 +111,7 @@ def results(visit: Visit, fit: "Fit") -> Results:
         fit.dropped,
         explained(visit, figures),
         [_table(visit, *entry) for entry in tables],
+        explanation,
     )
 
 
@@ -127,6 +132,16 @@ def _findings(visit: Visit, fit: "Fit") -> list[Finding]:
             life = t("{years} years", years=number(end["years"], 1))
             label = t("Expected life to state {state}", state=int(end["state"]))
             found.append(Finding(label, life, t("95% interval {low}–{high}", low=low, high=high)))
+    if isinstance(fit, deterioration.Backtest):
+        scores = fit.scores.set_index("forecast")
+        auto, totals = scores.loc["auto"], fit.totals()
+        caught = f"{number(round(auto['caught']))} / {number(totals['reached_limit'])}"
+        rival = t("worst rating first: {count}", count=round(scores.loc["worst_first", "caught"]))
+        found.append(Finding(t("Caught in the first tenth"), caught, rival))
+        actual = t("found: {count}", count=totals["found_at_limit"])
+        found.append(
+            Finding(t("Forecast newly at the limit"), number(round(auto["forecast_at_limit"])), actual)
+        )
     if isinstance(fit, deterioration.MixedFit):
         differ = fit.heterogeneity_p_value <= _CLEAR_P_VALUE
         spread = t("speeds vary by about ±{percent}%", percent=number(100 / math.sqrt(fit.phi)))

@@ -63,6 +63,8 @@ class RankingSummary(Output):
     benchmark_hazard: float
     critical_hazard: float | None
     warnings: list[Worded]
+    within_years: float | None
+    """The years that `risk` covers, in that order."""
 
 
 class RankedAsset(Listed):
@@ -79,6 +81,9 @@ class RankedAsset(Listed):
     watch_epsilon: bool
     watch_hazard: bool
     open_alert: str | None
+    risk: float | None = None
+    """In the order by risk: the chance of reaching the limit within `within_years` of the rating."""
+    reason: Worded | None = None
 
 
 class Candidate(Listed):
@@ -169,7 +174,9 @@ def list_ranked_assets(
 ) -> Page[RankedAsset]:
     """The repair order."""
     table = ranking(visit, chosen).table
-    return page_of(visit, table[table[f"watch_{watch}"]] if watch else table, RankedAsset, window, q)
+    return in_words(
+        visit, page_of(visit, table[table[f"watch_{watch}"]] if watch else table, RankedAsset, window, q)
+    )
 
 
 @router.get("/assets.xlsx", response_class=Response)

@@ -10,6 +10,7 @@ from spanwatch.maintenance.fits import HAZARD_MODELS
 from spanwatch.maintenance.options import Id
 from spanwatch.web.areas.fits.results import explained
 from spanwatch.web.areas.rankings import api
+from spanwatch.web.areas.rankings.prepared import first_view
 from spanwatch.web.parts.background import maintenance, remembered
 from spanwatch.web.parts.figures import page_chart
 from spanwatch.web.parts.listing import among
@@ -28,6 +29,10 @@ def ranking_page(
     if not (fits := maintenance(visit).fits.finished(*HAZARD_MODELS)):
         return visit.page("rankings/order.html", fits=[])
     fit, say = among(fits, api.prepared(visit).model_id(chosen)), visit.locale
+    if "order" not in visit.request.query_params:
+        chosen = replace(chosen, order=first_view(fit).order)
+    if chosen.order != "risk":
+        chosen = replace(chosen, within_years=None)  # Left over from that order.
     if (chosen.limit_state or 0) > len(fit.overview["state_labels"]):
         chosen = replace(chosen, limit_state=None)  # Left over from a model with more states.
     values = {"fits": fits, "fit": fit, "chosen": chosen, "watch": watch, "q": q, "trouble": None}

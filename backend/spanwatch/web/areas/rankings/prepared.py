@@ -3,7 +3,7 @@
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
-from typing import TYPE_CHECKING, Annotated, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from fastapi import Query
 
@@ -28,11 +28,17 @@ _BARS = 12
 @dataclass(frozen=True)
 class RankingChoices:
     model: Annotated[Id | None, Query(description="By default the plan's model, or else the newest.")] = None
-    order: Literal["hazard", "life"] = "hazard"
+    order: Literal["hazard", "life", "risk"] = "hazard"
     percent: Percent = 5
     cut: Annotated[Literal["gamma", "empirical"], Query(description="How the critical ε is set.")] = "gamma"
     limit_state: Annotated[State | None, Blank] = None
     rated_since: Annotated[Year | None, Blank] = None
+    within_years: Annotated[Annotated[float, Query(gt=0, le=100)] | None, Blank] = None
+
+
+def first_view(fit: Any) -> RankingChoices:
+    """The page opens on the order by risk where the model was chosen for its forecasts."""
+    return RankingChoices(fit.id, "risk" if fit.model == "auto" else "hazard")
 
 
 class PreparedRankings(Repeating):
@@ -49,7 +55,9 @@ class PreparedRankings(Repeating):
         if not (newest := fits.finished(*HAZARD_MODELS)[:1]):
             return
         with suppress(InputError):  # A model may just have been removed.
-            keys = [self._key(RankingChoices(fit_id)) for fit_id in (fits.in_use(), newest[0].id)]
+            keys = [
+                self._key(first_view(fit)) for fit in (fits.get(fits.in_use() or newest[0].id), newest[0])
+            ]
             if keys == self._prepared:
                 return
             self._prepared = keys
@@ -63,7 +71,10 @@ class PreparedRankings(Repeating):
 
     def ranking(self, chosen: RankingChoices) -> "Ranking":
         key = self._key(chosen)
-        options = {name: getattr(chosen, name) for name in ("order", "cut", "limit_state", "rated_since")}
+        options = {
+            name: getattr(chosen, name)
+            for name in ("order", "cut", "limit_state", "rated_since", "within_years")
+        }
         rank = self._background.maintenance.rankings.rank
         return self._background.remembered(
             key, lambda: rank(key[0].model, share=chosen.percent / 100, **options)

@@ -1,5 +1,7 @@
 """From inspections to the pairs that the models fit, with every row left out counted by its reason."""
 
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
@@ -7,7 +9,7 @@ from spanwatch.deterioration.data.inspections import IMPROVED, RENEWED
 from spanwatch.messages.message import msg
 
 PAIR_COLUMNS = ["asset", "from_state", "to_state", "interval_years"]
-_RENEWED_FLAG = "_renewed"
+RENEWED_FLAG = "_renewed"
 Dropped = dict[str, list[object]]
 
 
@@ -21,19 +23,21 @@ def drop(
     return frame[~unusable]
 
 
-def usable_pairs(pairs: pd.DataFrame, dropped: Dropped) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The pairs to fit, and those whose outcome a repair has hidden."""
+def usable_pairs(pairs: pd.DataFrame, dropped: Dropped) -> dict[str, Any]:
+    """The `pairs`, `repaired_pairs` and `found_pairs` of `Inspections`."""
     pairs = drop(pairs, pairs["from_state"].isna(), msg("no first rating"), dropped)
     pairs = drop(pairs, pairs["interval_years"].isna(), msg("no interval"), dropped)
     pairs = drop(pairs, pairs["interval_years"] <= 0, msg("interval not positive"), dropped)
     improved = (pairs["to_state"] < pairs["from_state"]).to_numpy()
-    renewed = pairs.reindex(columns=[_RENEWED_FLAG])[_RENEWED_FLAG].eq(True).to_numpy() & ~improved
+    renewed = pairs.reindex(columns=[RENEWED_FLAG])[RENEWED_FLAG].eq(True).to_numpy() & ~improved
     drop(pairs, renewed, RENEWED, dropped)
     drop(pairs, improved, IMPROVED, dropped)
-    others = [name for name in pairs if name not in (*PAIR_COLUMNS, _RENEWED_FLAG)]
+    others = [name for name in pairs if name not in (*PAIR_COLUMNS, RENEWED_FLAG)]
     pairs = pairs[[*PAIR_COLUMNS, *others]].astype({"from_state": "int64", "to_state": "Int64"})
     hidden = improved | renewed
-    return pairs[~hidden], pairs[hidden].assign(to_state=pd.array([None] * hidden.sum(), dtype="Int64"))
+    repaired = pairs[hidden].assign(to_state=pd.array([None] * hidden.sum(), dtype="Int64"))
+    found = pairs.assign(**{RENEWED_FLAG: renewed})
+    return {"pairs": pairs[~hidden], "repaired_pairs": repaired, "found_pairs": found}
 
 
 def clean_history(history: pd.DataFrame, dropped: Dropped) -> pd.DataFrame:
@@ -41,7 +45,7 @@ def clean_history(history: pd.DataFrame, dropped: Dropped) -> pd.DataFrame:
     history = drop(history, history["asset"].isna(), msg("no asset id"), dropped)
     history = drop(history, history["state"].isna(), msg("no rating"), dropped)
     history = drop(history, history["year"].isna(), msg("no date"), dropped)
-    order = np.lexsort((-history["state"].to_numpy(), history["year"].to_numpy(), _members(history)))
+    order = np.lexsort((-history["state"].to_numpy(), history["year"].to_numpy(), members(history)))
     history = history.iloc[order].astype({"state": "int64"})
     same_day = _follows_same_member(history) & (history["year"].diff() == 0).to_numpy()
     same_state = (history["state"].diff() == 0).to_numpy()
@@ -62,7 +66,7 @@ def pairs_from_history(history: pd.DataFrame, dropped: Dropped, from_opening: bo
     later = history[follows]
     earlier = history.iloc[np.flatnonzero(follows) - 1]
     pairs = _join(earlier, later, earlier["state"].to_numpy(), earlier["year"].to_numpy())
-    pairs[_RENEWED_FLAG] = _was_renewed(earlier, later)
+    pairs[RENEWED_FLAG] = _was_renewed(earlier, later)
 
     once = history[~follows & ~np.append(follows[1:], False)[: len(history)]]
     if not from_opening or "built" not in history:
@@ -117,15 +121,18 @@ def _worst_of_each_asset(rows: pd.DataFrame) -> pd.DataFrame:
     ]
 
 
-def _members(history: pd.DataFrame) -> np.ndarray:
+def members(history: pd.DataFrame) -> np.ndarray:
     """A number for each thing that is inspected over time: an asset, or a member or panel of one."""
-    panel = ["span", "row", "column"] if {"row", "column"} <= set(history) else []
-    keys = [name for name in ("asset", "member", *panel) if name in history]
-    return history.groupby(keys, sort=False, dropna=False).ngroup().to_numpy()
+    return history.groupby(member_columns(history), sort=False, dropna=False).ngroup().to_numpy()
+
+
+def member_columns(rows: pd.DataFrame) -> list[str]:
+    panel = ["span", "row", "column"] if {"row", "column"} <= set(rows) else []
+    return [name for name in ("asset", "member", *panel) if name in rows]
 
 
 def _follows_same_member(history: pd.DataFrame) -> np.ndarray:
-    return np.diff(_members(history), prepend=-1) == 0
+    return np.diff(members(history), prepend=-1) == 0
 
 
 def _join(earlier: pd.DataFrame, later: pd.DataFrame, states: np.ndarray, years: np.ndarray) -> pd.DataFrame:

@@ -1,0 +1,1 @@
+"""The model that chooses its own form, covariates and period."""
