@@ -12,6 +12,7 @@ from spanwatch_sim.physics import (
     bridge_joints,
     random_joint_type,
 )
+from spanwatch_sim.physics.steady import SteadySource
 from tests.support.cli import run_cli
 
 
@@ -56,6 +57,21 @@ def test_damage_shakes_harder_with_much_above_1_khz(kind):
     )
     assert damaged.sum() > 1.5 * sound.sum()
     assert damaged[frequencies_hz > 1000].sum() > 0.15 * damaged.sum()
+
+
+def test_rare_vehicles_come_at_their_share_and_leave_the_other_days_as_they_were():
+    plain, mixed = (Joint(2, listening_s=3, rare_share=share) for share in (0, 0.1))
+    changed = [not np.array_equal(plain.record(day, 1), mixed.record(day, 1)) for day in range(400)]
+    assert np.mean(changed) == pytest.approx(1 - 0.9**2, abs=0.05)
+    with pytest.raises(InputError, match="from 0 to 1"):
+        Joint(2, rare_share=8)
+
+
+def test_a_steady_source_keeps_its_level_and_one_band_rises_as_asked():
+    sound, louder = (SteadySource(1, rise_db=rise_db) for rise_db in (0, 3))
+    assert np.std([np.log(sound.record(day).std()) for day in range(20)]) < 0.03
+    before, after = (welch(source.record(0), nperseg=256)[1] for source in (sound, louder))
+    assert 10 * np.log10(after / before).max() == pytest.approx(3, abs=0.2)
 
 
 def test_an_end_crack_rings_near_600_hz():

@@ -9,6 +9,7 @@ from spanwatch.detection.fleet import (
 )
 from spanwatch.detection.peers import PEER_RECORDS, unlike_peers
 from spanwatch.detection.reasons import REASONS, Reason
+from spanwatch.detection.reference import Watched
 from spanwatch.detection.series import Detection, detect
 from spanwatch.detection.settings import RULES, Settings
 from spanwatch.vibration import Observation
@@ -26,6 +27,7 @@ __all__ = [
     "Reason",
     "Settings",
     "Step",
+    "Watched",
     "detect",
     "is_bridge_wide",
     "silence",

@@ -7,16 +7,14 @@ from typing import Any
 
 import numpy as np
 
-from spanwatch.detection import indicators
-from spanwatch.detection.baseline import learn_baseline
-from spanwatch.detection.channel import HISTORY
 from spanwatch.detection.events import SECONDS_PER_DAY, SEVERITIES, Event, Step
 from spanwatch.detection.health import Spell, fault_of
-from spanwatch.detection.indicators import Spectrum
 from spanwatch.detection.reasons import Reason
+from spanwatch.detection.reference import Watched
 from spanwatch.detection.settings import Settings
+from spanwatch.detection.spectrum import Spectrum
 from spanwatch.detection.state import Episode, State, pack, unpack
-from spanwatch.detection.watch import Progress, Verdict, Watch
+from spanwatch.detection.watch import RECENT_RECORDS, Verdict, Watch
 from spanwatch.vibration import Observation
 
 _MOST_EARLY_RECORDS = 30
@@ -24,7 +22,6 @@ _CREDIBLE_TEMPERATURES_C = (-60.0, 84.0)
 _RATE_TOLERANCE = 0.005
 _QUIET_RECORDS_TO_ALERT = 3
 _MOMENT = struct.Struct("<id")
-_HALF_SEASON_PERCENT_PER_RECORD = 0.02
 
 
 class Detector:
@@ -37,6 +34,12 @@ class Detector:
     def new_baseline(self) -> None:
         """Forget the joint and its sensor, after a repair or a replacement. Records go on being counted."""
         self._state = State(index=self._state.index, battery=self._state.battery)
+
+    @property
+    def watched(self) -> Watched | None:
+        """What the default rule can see of this joint; None until it has a baseline."""
+        watch = self._state.watch
+        return watch.reference.watched(self._state.rate_hz or 0) if watch else None
 
     def to_bytes(self) -> bytes:
         return pack(self._state)
@@ -64,13 +67,22 @@ class Detector:
         if fault is None and abs(record.rate_hz / (state.rate_hz or record.rate_hz) - 1) > _RATE_TOLERANCE:
             fault = "other-rate"
         scores = self._refuse(fault, record, events) if fault else self._score(record, events, ended)
+        if fault in (None, "clipped") and self.settings.rule == "sequential":
+            self._count_clipping(record, events)
         return Step(**scores, events=tuple(events), ended=tuple(ended))
 
-    def _refuse(
-        self, fault: str, record: Observation, events: list[Event], quiet: bool = False
-    ) -> dict[str, Any]:
+    def _count_clipping(self, record: Observation, events: list[Event]) -> None:
+        """Clipped records cannot be scored, and a joint that has broken gives nothing else."""
+        state = self._state
+        if state.clipping.take(record, state.index, self.settings.false_alarms_per_year, state.watch is None):
+            reason = Reason("lasting-clipping")
+            events.append(self._joint_event("abrupt", reason, "high", state.clipping.first, record))
+        if state.clipping.reported and state.watch and state.watch.level:
+            state.watch.level.calm = 0
+
+    def _refuse(self, fault: str, record: Observation, events: list[Event]) -> dict[str, Any]:
         """A faulty record is evidence about the sensor only; a day or two of empty road is not even that."""
-        patience = _QUIET_RECORDS_TO_ALERT if quiet or fault == "no-vehicle" else 1
+        patience = _QUIET_RECORDS_TO_ALERT if fault in ("no-vehicle", "noise-only") else 1
         if self._state.sensor.worsen(self._state.index, record.time_s, patience):
             events.append(self._node_event("sensor", self._state.sensor, Reason(fault), record))
         return {"status": fault}
@@ -80,17 +92,19 @@ class Detector:
         state.rate_hz = state.rate_hz or float(record.rate_hz)
         if state.watch is not None:
             spectrum = Spectrum.of(record)
-            measured = indicators.measure(spectrum, state.watch.modes, state.watch.reference.tonal)
-            if state.watch.hears_only_noise(measured[0]):
-                quiet = spectrum.amplitude_db < state.watch.reference.amplitude_db - 6
-                return self._refuse("noise-only", record, events, quiet)
-            verdict = state.watch.judge(record, spectrum, measured, self._days_since_last(record), settings)
+            if state.watch.hears_only_noise(spectrum):
+                return self._refuse("noise-only", record, events)
+            if state.episode is not None and state.watch.level is None:
+                state.watch.hold()  # the alert came from clipping, or from an earlier release
+            verdict = state.watch.judge(record, spectrum, self._days_since_last(record), settings)
             time_s = math.nan if record.time_s is None else record.time_s
-            state.recent = (state.recent + _MOMENT.pack(state.index, time_s))[-HISTORY * _MOMENT.size :]
+            state.recent = (state.recent + _MOMENT.pack(state.index, time_s))[
+                -RECENT_RECORDS * _MOMENT.size :
+            ]
         elif settings.rule == "sequential":
             self._gather(record)
         state.last_time_s = record.time_s
-        if verdict is not None and verdict.weak and not (state.episode and state.episode.kind == "sensor"):
+        if verdict is not None and verdict.weak:
             self._refuse("weak", record, events)
         elif state.sensor.improve():
             ended.append("sensor")
@@ -115,13 +129,8 @@ class Detector:
         levels = struct.pack("<4d", record.peak, record.rms, record.high_band_share, temperature_c)
         # As angles, so that single precision keeps coefficients close to 1 apart.
         state.early.append(levels + np.arcsin(record.reflection).astype("<f4").tobytes())
-        if len(state.early) < min(self.settings.baseline_records, _MOST_EARLY_RECORDS):
-            return
-        reference, modes, channels, spots = learn_baseline([_early_record(packed) for packed in state.early])
-        # The baseline's mean lies half its length in the past, and the season has moved since.
-        unsure_percent = _HALF_SEASON_PERCENT_PER_RECORD * len(state.early)
-        progress = Progress(len(state.early), reference.temperature_c, unsure_percent)
-        state.watch, state.early = Watch(reference, modes, channels, spots, progress), []
+        if len(state.early) >= min(self.settings.baseline_records, _MOST_EARLY_RECORDS):
+            state.watch, state.early = Watch.of([_early_record(packed) for packed in state.early]), []
 
     def _days_since_last(self, record: Observation) -> float:
         if record.time_s is None or self._state.last_time_s is None:
@@ -135,10 +144,7 @@ class Detector:
         if verdict.recovered and state.episode is not None:
             ended.append(state.episode.kind)
             state.episode = None
-        if finding is not None and finding.kind == "sensor" and state.sensor.raised is not None:
-            # The sensor has been reported already; that alert now lasts until the joint reads normally.
-            state.episode, state.sensor = Episode("sensor", state.sensor.raised, finding.severity), Spell()
-        elif finding is not None:
+        if finding is not None:
             onset = self._moment(finding.age)
             events.append(self._joint_event(finding.kind, finding.reason, finding.severity, onset, record))
 
@@ -158,21 +164,20 @@ class Detector:
         """Index and time of the record judged `age` records ago, extrapolated beyond those remembered."""
         moments = list(_MOMENT.iter_unpack(self._state.recent))
         index, time_s = moments[max(len(moments) - 1 - age, 0)]
-        if age >= len(moments) == HISTORY:
-            beyond = min(age - HISTORY + 1, index)
-            index, time_s = index - beyond, time_s - beyond * (moments[-1][1] - time_s) / (HISTORY - 1)
+        if age >= len(moments) == RECENT_RECORDS:
+            beyond = min(age - RECENT_RECORDS + 1, index)
+            index, time_s = index - beyond, time_s - beyond * (moments[-1][1] - time_s) / (RECENT_RECORDS - 1)
         return index, None if math.isnan(time_s) else time_s
 
     def _joint_event(
         self, kind: str, reason: Reason, severity: str, onset: tuple[int, float | None], record: Observation
     ) -> Event:
         state = self._state
-        if state.episode is None or kind == "sensor":
+        if state.episode is None:
             state.episode = Episode(kind, state.index, severity)
         else:
             state.episode.escalation += 1
-            raised = min(SEVERITIES.index(state.episode.severity) + 1, len(SEVERITIES) - 1)
-            state.episode.severity = SEVERITIES[max(raised, SEVERITIES.index(severity))]
+            state.episode.severity = max(state.episode.severity, severity, key=SEVERITIES.index)
         return Event(
             kind=state.episode.kind,
             reason=reason,
@@ -197,6 +202,19 @@ class Detector:
             onset_time_s=spell.first[1],
             episode=index,
         )
+
+
+def adopt_alert(detector: Detector, alert: tuple[str, str] | None) -> None:
+    """Make the kind and severity of a detector's open damage alert those that users were last told.
+
+    With None it has no alert open, so damage that only this detector has seen is raised at the next record.
+    """
+    state = detector._state
+    state.episode = alert and Episode(alert[0], state.index, alert[1])
+    if alert is None:
+        state.clipping.reported = False
+        if state.watch is not None:
+            state.watch.level = None
 
 
 def _credible(record: Observation) -> Observation:

@@ -1,27 +1,42 @@
-"""Turns the evidence behind an alert into its kind, onset, severity and reason."""
+"""Turns the evidence behind an alert into its reason, severity, kind and onset."""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from spanwatch.detection import indicators as at
-from spanwatch.detection.channel import EVIDENCE, HISTORY, MEAN
+from spanwatch.detection import layout as at
+from spanwatch.detection.escalation import Level, scatter_of
 from spanwatch.detection.events import SEVERITIES
-from spanwatch.detection.indicators import Floats
+from spanwatch.detection.modes import PEAK_DB, SEARCH_SHARE
 from spanwatch.detection.reasons import Reason
-from spanwatch.detection.scene import NEW_MODE_DISTANCE, NEW_MODE_PROMINENCE_DB, Scene
-from spanwatch.detection.sensor_signs import sensor_fault
+from spanwatch.detection.reference import Reference
+from spanwatch.detection.spectrum import ANGLES, BAND_ANGLES, Floats, Spectrum, find_peaks, hertz
 
-PEAK_CODES = ("new-mode", "band-rose")
+# A sign with half the evidence needed may name the change.
 _SUPPORTING_SCORE = 0.5
-_SEVERITY_PERCENT, _SEVERITY_DB = (2.5, 6.0), (5.0, 11.0)
-_SWAMPED_DB, _LEAST_LIFT_DB = 8.0, 3.0
-_BAND_OF_PEAK = at.BANDS.start + (at.BAND_ANGLES[: len(at.PEAKS)] / math.pi * len(at.BANDS)).astype(int)
-_ONSET_AGES = np.arange(1, 3 * HISTORY)
-_SINCE_ONSET = _ONSET_AGES[:, None] - np.arange(HISTORY)[::-1] + 1
-_RAMPS, _STEPS = _SINCE_ONSET.clip(0).astype(float), (_SINCE_ONSET > 0).astype(float)[: HISTORY // 2]
+# From these sizes a change is of medium and of high severity. A doubled amplitude is urgent.
+_GRADES_PERCENT, _GRADES_DB, _GRADES_AMPLITUDE_DB = (2.5, 6.0), (5.0, 11.0), (1.0, 5.5)
+_FAR_DEVIATIONS, _SURROUNDING_BANDS, _GROUND_SHARE = 3.0, 4, 1 / 3
+# A loose mount takes this much from the modes; a change of traffic does not.
+_FADED_DB = 10.0
+# A ramp this short is a step for every practical purpose.
+_LONGEST_STEP = 5
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """What is known at an alert: the latest records' departures and signs in rows, and today's scores."""
+
+    departures: Floats
+    signs: Floats
+    scores: Floats
+    usual_bands_db: Floats
+    spectrum: Spectrum
+    reference: Reference
+    level: Level | None
+    rate_hz: float
 
 
 @dataclass(frozen=True)
@@ -32,147 +47,173 @@ class Finding:
     reason: Reason
     severity: str
     age: int
-    channel: int
+
+
+class _Symptom(NamedTuple):
+    """`gravity` is 1 where medium severity begins and 2 where high does. `place` is among the values."""
+
+    gravity: float
+    reason: Reason
+    place: int
 
 
 def diagnose(scene: Scene) -> Finding:
-    """Name the change by the most telling indicator that supports it."""
-    recent = scene.recent
+    """The gravest symptom that the evidence supports gives both the reason and the severity."""
+    latest = np.median(np.nan_to_num(scene.departures[-3:]), axis=0)
     supported = scene.scores >= _SUPPORTING_SCORE
-    if supported[at.PITCH]:
-        scene.scores[at.PITCH] = math.inf
-        supported[: at.PITCH] = False
-    channel, reason = (
-        _new_mode(scene, supported, recent)
-        or _shift(scene, supported, recent)
-        or _faint_peak(scene)
-        or _strongest(scene, recent)
+    supported[at.MODES.start : at.VALUE_COUNT] |= supported[at.RISES]
+    shift, band = _shift(scene, latest, supported), _band(scene, latest, supported)
+    # A mode that moves lifts the band that it moves to, but by less than a new mode beside it does.
+    if (
+        shift
+        and band
+        and band.gravity < 2
+        and _is_beside(*(one.reason.values["frequency_hz"] for one in (shift, band)))
+    ):
+        band = None
+    found = [
+        one
+        for one in (_amplitude(scene, latest, supported), shift, _damping(scene, latest, supported), band)
+        if one
+    ]
+    gravity, reason, place = max(
+        found or [_broad_change(scene, latest, np.True_)], key=lambda one: one.gravity
     )
-    history = scene.histories[channel] - scene.channels["settled"][channel]
-    # An escalation is dated within its episode, from the level at which the last event left the joint.
-    history[: -scene.since_event] = 0
+    if scene.level is not None:
+        # An escalation is dated within its episode, from where the last event left the joint.
+        history = np.nan_to_num(scene.departures[:, place] - scene.level.typical[place])
+        history[: -scene.level.age] = 0
+    else:
+        history = _history_of(scene, int(scene.scores.argmax()))
+        if place != at.AMPLITUDE and place != at.COMMON and (doubted := _sensor_doubt(scene, latest)):
+            gravity, reason = max(doubted.gravity, 1), doubted.reason
     abrupt, age = _onset(history)
-    age = min(age, scene.since_event or age)
-    if fault := sensor_fault(scene, reason):
-        return Finding("sensor", Reason(fault), "low", age, channel)
-    if channel in at.PEAKS and reason.code in PEAK_CODES:
-        reason = _with_surroundings(reason, recent, channel)
-    shifts = np.abs(recent * supported)[: at.COMMON_SHIFT + 1]
-    rise_db = max(
-        rises_db(recent)[supported[at.PEAKS] | supported[_BAND_OF_PEAK]].max(initial=0),
-        (recent * supported)[at.HIGH_SHARE],
-        recent[channel] if channel > at.COMMON_SHIFT else 0,
-        reason.values["decibels"] if reason.code in PEAK_CODES else 0,
+    age = min(age, scene.level.age if scene.level else age)
+    return Finding("abrupt" if abrupt else "gradual", reason, SEVERITIES[min(int(gravity), 2)], age)
+
+
+def _amplitude(scene: Scene, latest: Floats, supported: np.ndarray) -> _Symptom | None:
+    change_db, harmless_db = float(latest[at.AMPLITUDE]), scene.reference.harmless_amplitude_db
+    if change_db <= harmless_db and not (supported[at.AMPLITUDE] and change_db < 0 and scene.level is None):
+        return None
+    reason = Reason(f"amplitude-{_direction(change_db)}", {"percent": _percent(change_db)})
+    return _Symptom(
+        _gravity(change_db, _GRADES_AMPLITUDE_DB if change_db > 0 else _GRADES_DB), reason, at.AMPLITUDE
     )
-    grade = max(np.searchsorted(_SEVERITY_PERCENT, shifts.max()), np.searchsorted(_SEVERITY_DB, rise_db))
-    return Finding("abrupt" if abrupt else "gradual", reason, SEVERITIES[grade], age, channel)
 
 
-def rises_db(departures: Floats) -> Floats:
-    """How far each narrow band has risen: above its surroundings, and with them."""
-    return departures[at.PEAKS] + departures[_BAND_OF_PEAK]
+def _shift(scene: Scene, latest: Floats, supported: np.ndarray) -> _Symptom | None:
+    if not (supported[at.MODES].any() or supported[at.COMMON]):
+        return None
+    modes = scene.reference.modes
+    shifts, common = latest[at.MODES][: len(modes)], latest[at.COMMON]
+    together = len(modes) > 1 and supported[at.COMMON] and np.mean(shifts / (common or 1) > 0.5) > 2 / 3
+    # Of modes that moved together the most typical is named, else the one that moved most.
+    own = supported[at.MODES][: len(modes)]
+    mode = int(
+        np.abs(shifts - common).argmin() if together else (np.abs(shifts) * (own | ~own.any())).argmax()
+    )
+    percent = 100 * abs(math.expm1(shifts[mode] / 100))
+    values = {"frequency_hz": hertz(modes[mode][0], scene.rate_hz), "percent": percent}
+    reason = Reason(("modes-" if together else "mode-") + _direction(shifts[mode]), values)
+    return _Symptom(
+        _gravity(percent, _GRADES_PERCENT), reason, at.COMMON if together else at.MODES.start + mode
+    )
 
 
-def _with_surroundings(reason: Reason, recent: Floats, channel: int) -> Reason:
-    """A narrow band is measured against its surroundings, which a rattle lifts too."""
-    lift_db = float(recent[_BAND_OF_PEAK[channel - at.PEAKS.start]] + recent[at.RESIDUAL])
-    if lift_db < _LEAST_LIFT_DB:
-        return reason
-    return Reason(reason.code, {**reason.values, "decibels": reason.values["decibels"] + lift_db})
+def _damping(scene: Scene, latest: Floats, supported: np.ndarray) -> _Symptom | None:
+    if not supported[at.SHARPNESS]:
+        return None
+    modes, rise_db = scene.reference.modes, -float(latest[at.SHARPNESS])
+    values = {"frequency_hz": hertz(modes[len(modes) // 2][0], scene.rate_hz), "percent": _percent(rise_db)}
+    return _Symptom(
+        _gravity(rise_db, _GRADES_DB), Reason(f"damping-{_direction(rise_db)}", values), at.SHARPNESS
+    )
+
+
+def _band(scene: Scene, latest: Floats, supported: np.ndarray) -> _Symptom | None:
+    """A change far beyond a band's scatter if the whole shape has changed, or else the clearest new peak."""
+    bands_db = latest[at.BANDS]
+    far = np.abs(bands_db) > _FAR_DEVIATIONS * scatter_of(scene.departures)[at.BANDS]
+    if far.any() and (supported[at.SHAPE] or (scene.level is not None and supported[at.BANDS][far].any())):
+        return _broad_change(scene, latest, far)
+    if not supported[at.BANDS].any():
+        return None
+    # Against its surroundings, which vehicles tilt by more than a faint peak's height.
+    band = int(scene.scores[at.BANDS].argmax())
+    around_db = bands_db[max(band - _SURROUNDING_BANDS, 0) : band + _SURROUNDING_BANDS + 1]
+    return _at_band(scene, band, bands_db[band] - np.quantile(around_db, _GROUND_SHARE))
+
+
+def _broad_change(scene: Scene, latest: Floats, among: np.ndarray | np.bool_) -> _Symptom:
+    # Spectra have a mean of zero, so a rise lowers the rest: it is measured from the bands that rose least.
+    rises_db = latest[at.BANDS] - np.quantile(latest[at.BANDS], _GROUND_SHARE)
+    changes_db = np.where(rises_db > 0, rises_db, latest[at.BANDS])
+    # Damage adds energy, so a fall is named only if it is twice as large as any rise.
+    band = int(np.where(among, np.maximum(changes_db, -changes_db / 2), -1).argmax())
+    return _at_band(scene, band, changes_db[band])
+
+
+def _at_band(scene: Scene, band: int, change_db: float) -> _Symptom:
+    angle, code = float(BAND_ANGLES[band]), f"band-{_direction(change_db)}"
+    peaks = ANGLES[find_peaks(scene.spectrum.levels_db, PEAK_DB)]
+    near = peaks[np.abs(peaks - angle) < BAND_ANGLES[1]]
+    if change_db > 0 and len(near):
+        angle = near[np.abs(near - angle).argmin()]
+        if not any(_is_beside(known, angle) for known in scene.reference.peak_angles):
+            code = "new-mode"
+    values = {"frequency_hz": hertz(angle, scene.rate_hz), "decibels": abs(float(change_db))}
+    return _Symptom(_gravity(change_db, _GRADES_DB), Reason(code, values), band)
+
+
+def _sensor_doubt(scene: Scene, latest: Floats) -> _Symptom | None:
+    """A change that a loose or failing sensor would make too. It stays damage, and the reason says so."""
+    reference, usual_db = scene.reference, scene.usual_bands_db
+    upper = [mode[0] for mode in reference.modes[len(reference.modes) // 2 :]]
+    if not upper or not reference.struck:
+        return None
+    if np.ptp(scene.spectrum.levels_db) < np.ptp(usual_db) / 3:
+        return _Symptom(1, Reason("modes-drowned"), 0)
+    # In the sensor's own unit: beside a loud new mode, the old ones lose only their share of the power.
+    powers_db = [10 * np.log10(np.sum(10 ** (one / 10))) for one in (usual_db, usual_db + latest[at.BANDS])]
+    changes_db = latest[at.BANDS] + powers_db[0] - powers_db[1] + latest[at.AMPLITUDE]
+    if np.median(np.interp(upper, BAND_ANGLES, changes_db)) > -_FADED_DB:
+        return None
+    band = int(np.where(upper[0] > BAND_ANGLES, changes_db, -np.inf).argmax())
+    gravity, reason, _ = _broad_change(scene, latest, np.arange(len(usual_db)) == band)
+    return (
+        _Symptom(gravity, Reason("modes-faded", reason.values), band) if reason.code != "band-fell" else None
+    )
+
+
+def _history_of(scene: Scene, sign: int) -> Floats:
+    """A modal sign leaves out what is harmless, and with it the start of a drift; its departure does not."""
+    if sign < at.MODES.start or sign == at.SHAPE:
+        return scene.signs[:, sign]
+    return np.nan_to_num(scene.departures[:, sign - at.RISE * (sign >= at.VALUE_COUNT)])
 
 
 def _onset(history: Floats) -> tuple[bool, int]:
-    """Fit a step and a ramp from every possible onset; return whether a step fits better, and its age."""
-    step_fits, ramp_fits = ((shapes @ history) ** 2 / (shapes**2).sum(axis=1) for shapes in (_STEPS, _RAMPS))
-    step_age, ramp_age = int(_ONSET_AGES[step_fits.argmax()]), int(_ONSET_AGES[ramp_fits.argmax()])
-    # A ramp of a few records is a step for every practical purpose.
-    if ramp_age <= 5 or (step_fits.max() >= ramp_fits.max() and step_age <= 7):
-        return True, step_age
-    return False, ramp_age
+    """Fit a step and a ramp from every possible onset; return whether it was a step, and its age."""
+    since_onset = np.arange(3 * len(history))[:, None] - np.arange(len(history))[::-1] + 1
+    ramps, steps = since_onset.clip(0), since_onset[: _LONGEST_STEP + 1] > 0
+    step_fits, ramp_fits = ((shapes @ history) ** 2 / (shapes**2).sum(axis=1) for shapes in (steps, ramps))
+    if ramp_fits.argmax() <= _LONGEST_STEP or step_fits.max() >= ramp_fits.max():
+        return True, max(int(step_fits.argmax()), 1)
+    return False, int(ramp_fits.argmax())
 
 
-def _new_mode(scene: Scene, supported: NDArray[np.bool_], recent: Floats) -> tuple[int, Reason] | None:
-    known = np.array(scene.reference.peak_angles)
-    found = []
-    for angle in at.ANGLES[at.find_peaks(scene.spectrum.levels_db, NEW_MODE_PROMINENCE_DB)]:
-        near = at.PEAKS.start + np.argsort(np.abs(at.BAND_ANGLES[: len(at.PEAKS)] - angle))[:2]
-        channel = int(near[(recent * supported)[near].argmax()])
-        if (
-            supported[channel]
-            and recent[channel] > 0
-            and (np.abs(known / angle - 1) > NEW_MODE_DISTANCE).all()
-        ):
-            found.append((max(recent[channel], scene.channels["latest"][channel]), channel, angle))
-    if not found:
-        return None
-    rise_db, channel, angle = max(found)
-    return channel, Reason(
-        "new-mode", {"frequency_hz": at.hertz(angle, scene.rate_hz), "decibels": float(rise_db)}
-    )
+def _is_beside(frequency: float, other: float) -> bool:
+    return abs(frequency / other - 1) < SEARCH_SHARE / 2
 
 
-def _faint_peak(scene: Scene) -> tuple[int, Reason] | None:
-    """A peak that has persisted at one spot, though it is too low today to stand out by itself."""
-    spot = int(scene.spots[EVIDENCE].argmax())
-    channel = int(at.PEAK_OF_SPOT[spot])
-    rise_db = float(at.SPOT_WEIGHTS[spot] @ scene.spectrum.levels_db - scene.spots[MEAN, spot])
-    if channel != scene.scores.argmax() or scene.spots[EVIDENCE, spot] == 0 or rise_db <= 0:
-        return None
-    frequency_hz = at.hertz(at.SPOT_ANGLES[spot], scene.rate_hz)
-    return channel, Reason("band-rose", {"frequency_hz": frequency_hz, "decibels": rise_db})
+def _gravity(size: float, grades: tuple[float, float]) -> float:
+    medium, high = grades
+    return abs(size) / medium if abs(size) < medium else 1 + (abs(size) - medium) / (high - medium)
 
 
-def _shift(scene: Scene, supported: NDArray[np.bool_], recent: Floats) -> tuple[int, Reason] | None:
-    count = len(scene.modes)
-    if not supported[: at.COMMON_SHIFT + 1].any():
-        return None
-    sureness = np.abs(recent[:count]) / np.sqrt(scene.channels["variance"][:count])
-    mode = int((sureness * (supported[:count] | ~supported[:count].any())).argmax())
-    together = count > 1 and (recent[:count] * np.sign(recent[mode]) > 0.3 * abs(recent[mode])).all()
-    if not together and (swamped := _swamped(scene, recent, mode)):
-        return swamped
-    values = {
-        "frequency_hz": at.hertz(scene.modes["angle"][mode], scene.rate_hz),
-        "percent": 100 * abs(math.expm1(recent[mode] / 100)),
-    }
-    code = ("modes-" if together else "mode-") + _direction(recent[mode])
-    return at.COMMON_SHIFT if together else mode, Reason(code, values)
-
-
-def _swamped(scene: Scene, recent: Floats, mode: int) -> tuple[int, Reason] | None:
-    """A strong new mode beside an old one is tracked in its place, and seems to have moved it."""
-    power, angle = at.POWERS.start + mode, scene.modes["angle"][mode] * math.exp(recent[mode] / 100)
-    channel = power
-    if abs(recent[mode]) > 100 * NEW_MODE_DISTANCE and recent[power] > 0:
-        channel = at.PEAKS.start + int(angle / math.pi * len(at.PEAKS))
-    if recent[channel] <= max(_SWAMPED_DB, 2 * math.sqrt(scene.channels["variance"][channel])):
-        return None
-    values = {"frequency_hz": at.hertz(angle, scene.rate_hz), "decibels": float(recent[channel])}
-    return channel, Reason("band-rose", values)
-
-
-def _strongest(scene: Scene, recent: Floats) -> tuple[int, Reason]:
-    channel = int(scene.scores.argmax())
-    direction, change_db = _direction(recent[channel]), float(recent[channel])
-    percent = 100 * abs(10 ** (change_db / 20) - 1)
-    if channel in at.DAMPINGS:
-        frequency_hz = at.hertz(scene.modes["angle"][channel - at.DAMPINGS.start], scene.rate_hz)
-        return channel, Reason(f"damping-{direction}", {"frequency_hz": frequency_hz, "percent": percent})
-    if channel in at.POWERS:
-        frequency_hz = at.hertz(scene.modes["angle"][channel - at.POWERS.start], scene.rate_hz)
-        return channel, Reason(
-            f"band-{direction}", {"frequency_hz": frequency_hz, "decibels": abs(change_db)}
-        )
-    if channel == at.PITCH:
-        frequency_hz = at.hertz(10 ** (scene.channels["centre"][channel] / 20), scene.rate_hz)
-        return channel, Reason(f"mode-{direction}", {"frequency_hz": frequency_hz, "percent": percent})
-    if channel == at.AMPLITUDE:
-        return channel, Reason(f"amplitude-{direction}", {"percent": percent})
-    if channel in (at.HIGH_SHARE, at.RESIDUAL):
-        name = "high-band" if channel == at.HIGH_SHARE else "residual"
-        return channel, Reason(f"{name}-{direction}", {"decibels": abs(change_db)})
-    frequency_hz = at.hertz(at.BAND_ANGLES[channel - at.PEAKS.start], scene.rate_hz)
-    return channel, Reason(f"band-{direction}", {"frequency_hz": frequency_hz, "decibels": abs(change_db)})
+def _percent(change_db: float) -> float:
+    return 100 * abs(10 ** (change_db / 20) - 1)
 
 
 def _direction(change: float) -> str:

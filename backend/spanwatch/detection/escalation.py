@@ -1,67 +1,96 @@
-"""Signs that a joint under an alert has got worse, which no single indicator's test would show."""
+"""Whether a joint under an alert has got worse than it was when last reported."""
 
-import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
-from spanwatch.detection import indicators as at
-from spanwatch.detection.channel import LOST_MODE_VARIANCE, Records, histories
-from spanwatch.detection.diagnosis import rises_db
-from spanwatch.detection.indicators import Floats
+from spanwatch.detection import layout as at
+from spanwatch.detection.model import Stored
+from spanwatch.detection.modes import MOST_SCATTER_PERCENT
+from spanwatch.detection.spectrum import Floats
 
-_LEVEL_RECORDS = 10
-_MARKED_GROWTH_DB, _GROWTH_ERRORS = 2.0, 2.5
-_MARKED_SHIFT_PERCENT, _MARKED_SHIFT_RATIO = 1.6, 1.8
-_STIRRED_SCORE, _SAME_PEAK_SPOTS = 0.5, 3
+# A level is first that of the three records that raised the alert, and is refined until it rests on ten.
+_FIRST_RECORDS, _LEVEL_RECORDS = 3, 10
+# Growth worth a second notice: of a band or the amplitude, and of a shift of one mode or of all.
+_MARKED_DB, _MARKED_PERCENT = 3.0, 1.6
+# Scatter that growth must clear as well: in each of the last three records, or in the mean of ten.
+_SUDDEN_DEVIATIONS, _SLOW_DEVIATIONS = 3.0, 1.0
+# A peak whose sign has often been this high lately is not new; in a shape twice as far out, no peak is.
+_STIRRED_DEVIATIONS = 1.5
 
 
-@dataclass
+@dataclass(eq=False)
 class Level:
-    """Where the joint stood in the records after its last event. `peak_spots` has a bit for each spot."""
+    """Where each departure stood after the last event, `age` records ago, and how it scattered there.
 
-    rise_db: float = 0.0
-    shift_percent: float = 0.0
-    peak_spots: int = 0
+    `amplitude_db` is the amplitude last reported, so that a rise which came with another symptom still is.
+    """
 
-    def mark_worse(
-        self, channels: Records, spot_scores: Floats, since_event: int, worsenings: Floats
-    ) -> None:
-        """Set to 1 the worsening of each indicator that has left this level."""
-        if since_event <= _LEVEL_RECORDS:
-            self._note_peaks(spot_scores >= _STIRRED_SCORE)
-        if since_event < _LEVEL_RECORDS:
-            return
-        departures = histories(channels)[:, -since_event:]
-        # A broad rattle lifts its own surroundings, so it grows too little for any one band's test.
-        recent_db = rises_db(departures)
-        levels_db = recent_db[:, -_LEVEL_RECORDS:].mean(axis=1)
-        band = int(levels_db.argmax())
-        shift_percent = abs(float(np.median(departures[at.COMMON_SHIFT, -_LEVEL_RECORDS:])))
-        if since_event == _LEVEL_RECORDS:
-            self.rise_db, self.shift_percent = round(float(levels_db[band]), 2), round(shift_percent, 2)
-            # Where a rattle has lifted the spectrum, heavier vehicles will bare more of its peaks.
-            self._note_peaks(levels_db[at.PEAK_OF_SPOT - at.PEAKS.start] >= _MARKED_GROWTH_DB)
-            return
-        # From successive differences, which the growth itself hardly enlarges.
-        error_db = math.sqrt(np.mean(np.diff(recent_db[band]) ** 2) / _LEVEL_RECORDS)
-        if levels_db[band] - self.rise_db >= _MARKED_GROWTH_DB + _GROWTH_ERRORS * error_db:
-            worsenings[at.PEAKS.start + band] = 1
-        marked_percent = max(
-            self.shift_percent + _MARKED_SHIFT_PERCENT, _MARKED_SHIFT_RATIO * self.shift_percent
-        )
-        if (
-            shift_percent >= marked_percent
-            and channels["settled_variance"][at.COMMON_SHIFT] < LOST_MODE_VARIANCE
-        ):
-            worsenings[at.COMMON_SHIFT] = 1
+    typical: Stored
+    scatter: Stored
+    amplitude_db: float
+    age: int = 0
+    calm: int = 0
+
+    @classmethod
+    def of(cls, departures: Floats, amplitude_db: float) -> "Level":
+        return cls(*_settle(departures[-_FIRST_RECORDS:]), amplitude_db)
+
+    @property
+    def shift_percent(self) -> float:
+        return float(np.nan_to_num(self.typical[at.COMMON]))
+
+    def worsenings(self, departures: Floats, signs: Floats, scores: Floats, harmless_db: float) -> Floats:
+        """Take in the latest record; return for each sign its growth over the growth that escalates."""
+        self.age += 1
+        worse, before = np.zeros(at.SIGN_COUNT), slice(-self.age - _FIRST_RECORDS, -_FIRST_RECORDS)
+        if self.age < _FIRST_RECORDS:
+            return worse
+        if self.age <= _LEVEL_RECORDS:
+            self.typical, self.scatter = _settle(departures[before])
+        worse[: at.VALUE_COUNT] = np.nan_to_num(self._growth(departures))
+
+        # A failure must show above where the amplitude has been lately, though it was once higher.
+        amplitudes_db = departures[:, at.AMPLITUDE]
+        self.amplitude_db = min(self.amplitude_db, float(np.median(amplitudes_db[before])))
+        next_db = max(harmless_db, self.amplitude_db + max(harmless_db / 2, _MARKED_DB))
+        worse[at.AMPLITUDE] = amplitudes_db[-_FIRST_RECORDS:].min() > next_db
+
         # Were a faint new mode not enough, an open alert, even a false one, would hide the next crack.
-        for spot in np.flatnonzero(spot_scores >= 1).tolist():
-            if not self.peak_spots >> spot & 1:
-                worsenings[at.PEAK_OF_SPOT[spot]] = 1
+        lately = np.quantile(signs[before], 0.7, axis=0)
+        if lately[at.SHAPE] < 2 * _STIRRED_DEVIATIONS:
+            quiet = np.convolve(lately[at.BANDS] > _STIRRED_DEVIATIONS, [1, 1, 1], "same") == 0
+            worse[at.BANDS] = np.maximum(worse[at.BANDS], scores[at.BANDS] * quiet)
+        return worse
 
-    def _note_peaks(self, stirred: NDArray[np.bool_]) -> None:
-        around = (1 << 2 * _SAME_PEAK_SPOTS + 1) - 1
-        for spot in np.flatnonzero(stirred).tolist():
-            self.peak_spots |= around << spot >> _SAME_PEAK_SPOTS
+    def is_undone(self, departures: Floats) -> bool:
+        """Doubt grows as the weather leaves what was learnt, and that alone must not end an alert."""
+        shift_percent = np.nan_to_num(departures[:, at.COMMON]).mean()
+        return abs(shift_percent) < max(abs(self.shift_percent), _MARKED_PERCENT) / 2
+
+    def _growth(self, departures: Floats) -> Floats:
+        growth, scatter = departures - self.typical, np.maximum(self.scatter, scatter_of(departures))
+        growth[:, at.MODAL] = np.abs(departures[:, at.MODAL]) - np.abs(self.typical[at.MODAL])
+        marked = np.full(at.VALUE_COUNT, _MARKED_DB)
+        # Damage can hide a mode or put another in its place; one that now wanders is no longer trusted.
+        marked[at.MODAL] = np.where(scatter[at.MODAL] < MOST_SCATTER_PERCENT / 2, _MARKED_PERCENT, np.inf)
+        marked[at.SHARPNESS] = np.inf
+        # A level that rests on few records is itself unsure.
+        unsure = max(_LEVEL_RECORDS / self.age, 1) ** 0.5
+        sudden = growth[-_FIRST_RECORDS:].min(axis=0) / (marked + _SUDDEN_DEVIATIONS * unsure * scatter)
+        if self.age < _LEVEL_RECORDS:
+            return sudden
+        slow = growth[-_LEVEL_RECORDS:].mean(axis=0) / (marked + _SLOW_DEVIATIONS * scatter)
+        # Of so many bands one would seem to grow by chance, so only the highest may, once it is plain.
+        levels_db = departures[-_LEVEL_RECORDS:, at.BANDS].mean(axis=0)
+        slow[at.BANDS] *= levels_db >= np.maximum(levels_db.max(), _SUDDEN_DEVIATIONS * scatter[at.BANDS])
+        return np.maximum(sudden, slow)
+
+
+def scatter_of(rows: Floats) -> Floats:
+    """Scatter from successive differences, which neither a step nor a drift enlarges much."""
+    return np.median(np.abs(np.diff(rows, axis=0)), axis=0)
+
+
+def _settle(rows: Floats) -> tuple[Stored, Stored]:
+    return rows.mean(axis=0).astype(np.float32), rows.std(axis=0, ddof=1).astype(np.float32)

@@ -10,8 +10,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from spanwatch.detection.health import fault_of
-from spanwatch.detection.indicators import ANGLES, Floats, Spectrum, find_peaks, hertz, prominence_db
 from spanwatch.detection.reasons import Reason
+from spanwatch.detection.spectrum import ANGLES, Floats, Spectrum, find_peaks, hertz, prominence_db
 from spanwatch.vibration import Observation
 
 Key = TypeVar("Key")

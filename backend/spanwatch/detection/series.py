@@ -11,8 +11,7 @@ from numpy.typing import ArrayLike
 from spanwatch.detection.detector import Detector
 from spanwatch.detection.events import Event, Step
 from spanwatch.detection.fleet import silence
-from spanwatch.detection.health import fault_of
-from spanwatch.detection.indicators import Spectrum
+from spanwatch.detection.reference import Watched
 from spanwatch.detection.settings import LEAST_BASELINE_RECORDS, Settings
 from spanwatch.errors import InputError
 from spanwatch.vibration import Observation, summarise
@@ -20,18 +19,26 @@ from spanwatch.vibration import Observation, summarise
 # Nobody has vouched for these recordings, so as few as will do are taken on trust.
 _UNDECLARED_BASELINE_RECORDS = 10
 _USUAL_INTERVALS_TO_SILENCE = 5
-_OVERSAMPLED_ANGLE = 2 * math.pi / 60
 
 
 @dataclass(frozen=True)
 class Detection:
-    """One observation and one step for each recording, the alerts in order, and notes for the user."""
+    """One observation and one step for each recording, the alerts in order, and notes for the user.
+
+    `watched` is None under the plain rule, and where there were too few recordings for a baseline.
+    """
 
     observations: list[Observation]
     steps: list[Step]
     alerts: list[Event]
     notes: list[str]
     settings: Settings
+    watched: Watched | None = None
+
+    @property
+    def judged(self) -> int:
+        """The recordings that could have raised a damage alert. With none, no alert means nothing."""
+        return sum(step.score is not None for step in self.steps)
 
 
 def detect(
@@ -90,7 +97,8 @@ def detect(
     steps = [detector.update(observation) for observation in observations]
     alerts = _silences(observations, settings) + [event for step in steps for event in step.events]
     alerts.sort(key=lambda event: event.index)
-    return Detection(observations, steps, alerts, _notes(observations, steps, settings, baseline), settings)
+    result = Detection(observations, steps, alerts, [], settings, detector.watched)
+    return replace(result, notes=_notes(result, baseline))
 
 
 def _one_each(values: Sequence[float | None] | None, count: int, name: str) -> list[float | None]:
@@ -124,16 +132,9 @@ def _silences(observations: list[Observation], settings: Settings) -> list[Event
     ]
 
 
-def _is_oversampled(observations: list[Observation]) -> bool:
-    """Whether the strongest vibration is so slow that 40 samples hardly span one cycle of it."""
-    usable = [item for item in observations if fault_of(item) is None][:_UNDECLARED_BASELINE_RECORDS]
-    return bool(np.median([Spectrum.of(item).median_angle() for item in usable]) < _OVERSAMPLED_ANGLE)
-
-
-def _notes(
-    observations: list[Observation], steps: list[Step], settings: Settings, baseline: int | None
-) -> list[str]:
-    if all(step.score is None for step in steps):
+def _notes(result: Detection, baseline: int | None) -> list[str]:
+    observations, settings, watched = result.observations, result.settings, result.watched
+    if not result.judged:
         return [
             f"Too few usable recordings to judge: {settings.baseline_records} form the baseline, "
             "and only later ones can raise a damage alert."
@@ -143,9 +144,14 @@ def _notes(
         notes.append(
             f"No baseline was declared, so the first {settings.baseline_records} are taken as healthy."
         )
-    if settings.rule == "sequential" and all(item.temperature_c is None for item in observations):
+    if watched and not watched.modes_hz:
+        notes.append(
+            "No mode is steady and fast enough to track, so a small loss of stiffness would be missed. "
+            "Only the spectrum's shape and the amplitude are watched."
+        )
+    elif watched and all(item.temperature_c is None for item in observations):
         notes.append("Without temperatures, a slow shift of all modes must outrun the seasons to be noticed.")
-    if _is_oversampled(observations):
+    if watched and watched.oversampled:
         notes.append(
             "Most of the vibration lies below a sixtieth of the sampling rate, where an AR(40) model sees "
             "frequencies poorly. Decimating the recordings would make detection more sensitive."

@@ -1,40 +1,32 @@
-"""The default rule: watches one joint's indicators from the end of its baseline on."""
+"""The default rule: holds each record against the joint's own history, then adds it to that history."""
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from spanwatch.detection import indicators as at
-from spanwatch.detection.baseline import SEARCH_SHARE, Reference, frost_c
-from spanwatch.detection.calibration import calibrate
-from spanwatch.detection.channel import (
-    CONDITIONS,
-    EVIDENCE,
-    HISTORY_STEPS_PER_TOLERANCE,
-    LOST_MODE_VARIANCE,
-    TERMS,
-    Spots,
-)
-from spanwatch.detection.diagnosis import PEAK_CODES, Finding, diagnose
+from spanwatch.detection import layout as at
+from spanwatch.detection.diagnosis import Finding, Scene, diagnose
 from spanwatch.detection.escalation import Level
-from spanwatch.detection.indicators import Floats, Spectrum
-from spanwatch.detection.kinds import TRAITS
-from spanwatch.detection.scene import Scene
+from spanwatch.detection.evidence import Evidence
+from spanwatch.detection.model import Model
+from spanwatch.detection.modes import PEAK_DB
+from spanwatch.detection.reference import Reference
 from spanwatch.detection.settings import Settings
+from spanwatch.detection.signs import WEAK_DB, signs_of
+from spanwatch.detection.spectrum import Floats, Spectrum, find_peaks
+from spanwatch.detection.weather import Weather, is_freezing
 from spanwatch.vibration import Observation
 
-_LEARNT_RECORDS = 400
-_CALM_RECORDS_TO_END = 14
-_SEASON_PER_SCATTER = 0.1
-_SEASON_PERCENT_PER_DAY = (0.035, 0.06)
-_MOST_UNSURE_PERCENT = 5.0
-_UNSURE_DECAY = 0.85
-_UNKNOWN_WEATHER_PERCENT = 0.6
-_LOST_MODE_DB, _PEAK_HALF_WIDTH = 8.0, 0.02
-_NOISE_ONLY_DB, _RINGING_DB = 3.0, 5.0
-_WHITE_DB, _COLOURED_DB = -1.5, -9.0
+# The latest records are kept whole, to date and describe a change. A row is their terms, values and signs.
+RECENT_RECORDS = 16
+_TERMS, _SIGNS = slice(at.TERM_COUNT), slice(-at.SIGN_COUNT, None)
+_VALUES = slice(_TERMS.stop, _SIGNS.start)
+# A record is learnt a week late, and not while evidence is mounting, so that damage never becomes normal.
+_LEARNING_DELAY, _MOUNTING_SCORE = 7, 0.3
+_CALM_SCORE, _CALM_RECORDS_TO_END = 0.5, 14
 
 
 @dataclass(frozen=True)
@@ -46,165 +38,125 @@ class Verdict:
     weak: bool = False
 
 
-@dataclass
-class Progress:
-    """The counters that go with the channels."""
-
-    learnt: int
-    temperature_c: float | None
-    unsure_percent: float
-    days_without_temperature: float = 0.0
-    since_event: int = 0
-    calm: int = 0
-    trigger: int = 0
-    loose: bool = False
-
-
 @dataclass(eq=False)
 class Watch:
+    """`unlearnt` counts the latest records that may still be learnt. An open alert has a `level`."""
+
     reference: Reference
-    modes: NDArray[np.void]
-    channels: NDArray[np.void]
-    spots: Spots
-    progress: Progress
-    level: Level = field(default_factory=Level)
+    weather: Weather
+    model: Model
+    evidence: Evidence
+    recent: NDArray[np.float16]
+    unlearnt: int = 0
+    level: Level | None = None
 
-    def hears_only_noise(self, values: Floats) -> bool:
-        """Whether a joint that used to ring shows no peak at all, as when its sensor has fallen off."""
-        usual_db, residual_db = self.reference.residual_db, values[at.RESIDUAL]
-        rang = self.reference.prominence_db > _RINGING_DB
-        if residual_db <= usual_db / (2 if rang else 4) or not (rang or usual_db < _COLOURED_DB):
-            return False
-        # Spikes in a record make it white, but leave ripples as high as a faint mode.
-        white = usual_db < _COLOURED_DB and residual_db > _WHITE_DB
-        return white or values[at.PEAKS.start : at.PEAKS.stop].max() < _NOISE_ONLY_DB
+    @classmethod
+    def of(cls, records: Sequence[Observation]) -> "Watch":
+        """Learn a baseline."""
+        spectra = [Spectrum.of(record) for record in records]
+        reference, weather = Reference.of(records, spectra), Weather.of(records)
+        terms = np.array([_terms(reference, weather, *pair) for pair in zip(records, spectra, strict=True)])
+        return cls.fit(reference, weather, terms, np.array([reference.measure(one) for one in spectra]))
 
-    def judge(
-        self, record: Observation, spectrum: Spectrum, measured: Floats, days: float, settings: Settings
-    ) -> Verdict:
+    @classmethod
+    def fit(cls, reference: Reference, weather: Weather, terms: Floats, values: Floats) -> "Watch":
+        """The history begins with each of these records as the others would have judged it."""
+        model, evidence = Model.fit(terms, values, reference.struck), Evidence.empty()
+        signs = np.empty((len(terms), at.SIGN_COUNT))
+        for place in range(len(terms)):
+            others = Model.fit(np.delete(terms, place, 0), np.delete(values, place, 0), reference.struck)
+            signs[place], _ = signs_of(others, reference, terms[place], values[place])
+        model.centre_distance(signs[:, at.SHAPE])
+        for row in signs:
+            row[at.SHAPE] = model.shape_sign(row[at.SHAPE])
+            evidence.learn(row)
+        rows = np.hstack([terms, values, signs])[np.arange(-RECENT_RECORDS, 0) % len(terms)]
+        return cls(reference, weather, model, evidence, rows.astype(np.float16))
+
+    def hears_only_noise(self, spectrum: Spectrum) -> bool:
+        """Whether a joint that is struck is quiet and shows no peak: an empty road, or a fallen sensor."""
+        quiet = spectrum.amplitude_db < self.reference.amplitude_db - WEAK_DB
+        return quiet and self.reference.struck and not len(find_peaks(spectrum.levels_db, 2 * PEAK_DB))
+
+    def judge(self, record: Observation, spectrum: Spectrum, days: float, settings: Settings) -> Verdict:
         """Take in a record made `days` after the last."""
-        from spanwatch.detection.new_peaks import scan, spot_scores
-        from spanwatch.detection.sequential import WORK_ROWS, judge
-
-        progress = self.progress
-        declared_healthy = progress.learnt < settings.baseline_records
-        conditions = self._conditions(record, spectrum, days, settings)
-        out = np.zeros((3, at.COUNT))
-        departures, scores, worsenings = out[0], out[1], out[2]
-        judge(self.channels, TRAITS, measured, conditions, out, np.zeros((WORK_ROWS, TERMS + 1)))
-        heights_db = at.SPOT_WEIGHTS @ spectrum.levels_db
-        scan(self.spots, heights_db, measured[0], self.channels, conditions, progress.learnt, scores)
-        progress.learnt += progress.since_event == 0
-        shift = (
-            None
-            if all(map(math.isnan, measured[0, : at.MOST_MODES].tolist()))
-            else float(departures[at.COMMON_SHIFT])
+        scores, shift_percent = self._weigh(record, spectrum, days, settings)
+        if self.model.count < settings.baseline_records:
+            scores[:] = self.evidence.sums[:] = 0
+            self._learn(self.recent[-1])
+            return Verdict(0.0, shift_percent)
+        # Under traffic, a lost amplitude with nothing else amiss is the sensor's fault.
+        under_traffic = self.reference.harmless_amplitude_db > WEAK_DB
+        weak = under_traffic and bool(scores[at.AMPLITUDE] >= 1)
+        scores[at.AMPLITUDE] *= not under_traffic
+        score = float(scores[scores.argmax()])
+        if self.level is None and score < 1:
+            self._learn_if_calm()
+            return Verdict(score, shift_percent, weak=weak)
+        departures, signs, level = self._recent_departures(), self.recent[:, _SIGNS].astype(float), self.level
+        if level is not None:
+            scores = level.worsenings(departures, signs, scores, self.reference.harmless_amplitude_db)
+            level.calm = level.calm + 1 if score < _CALM_SCORE else 0
+            if scores.max() < 1:
+                if level.calm >= _CALM_RECORDS_TO_END and level.is_undone(departures):
+                    self.level = None
+                return Verdict(score, shift_percent, recovered=self.level is None, weak=weak)
+        usual_db = self.model.coefficients[at.CONSTANT, at.BANDS].astype(float)
+        finding = diagnose(
+            Scene(departures, signs, scores, usual_db, spectrum, self.reference, level, record.rate_hz)
         )
-        if declared_healthy:
-            self.channels["evidence"] = self.spots[EVIDENCE] = 0
-            return Verdict(0.0, shift)
-        weak = False
-        if not self.reference.steady:
-            # Under traffic the amplitude says nothing about the joint, but its loss points at the sensor.
-            weak = bool(scores[at.AMPLITUDE] >= 1 and departures[at.AMPLITUDE] < 0)
-            scores[at.AMPLITUDE] = worsenings[at.AMPLITUDE] = 0
-        score = float(scores.max())
-        if progress.since_event == 0:
-            finding = self._open(record, spectrum, scores, weak) if score >= 1 else None
-            return Verdict(score, shift, finding, weak=weak)
-        progress.since_event += 1
-        self.level.mark_worse(
-            self.channels, spot_scores(self.spots, conditions), progress.since_event, worsenings
-        )
-        if worsenings.max() >= 1 and not progress.loose:
-            return Verdict(score, shift, self._open(record, spectrum, worsenings, weak), weak=weak)
-        return Verdict(score, shift, recovered=self._recover(score), weak=weak)
+        self.hold(amplitude_reported=finding.reason.code == "amplitude-rose")
+        return Verdict(score, shift_percent, finding, weak=weak)
 
-    def _conditions(
+    def hold(self, amplitude_reported: bool = False) -> None:
+        """Stop learning, and from now on report only what is worse than the latest records."""
+        departures, amplitude_db = self._recent_departures(), self.level.amplitude_db if self.level else 0.0
+        if amplitude_reported:
+            amplitude_db = float(departures[-3:, at.AMPLITUDE].max())
+        self.level, self.unlearnt = Level.of(departures, amplitude_db), 0
+
+    def _weigh(
         self, record: Observation, spectrum: Spectrum, days: float, settings: Settings
-    ) -> NDArray[np.void]:
-        reference, progress = self.reference, self.progress
-        warming_c = frost = season_per_day = unsure_percent = 0.0
-        if reference.temperature_c is None or progress.temperature_c is None:
-            # Weather that moves the modes much from day to day moves them fast with the seasons too.
-            scatter = math.sqrt(self.channels["variance"][at.COMMON_SHIFT])
-            slowest, fastest = _SEASON_PERCENT_PER_DAY
-            season_per_day = min(max(_SEASON_PER_SCATTER * scatter, slowest), fastest)
-            hidden_percent = progress.unsure_percent * _UNSURE_DECAY + season_per_day * max(days - 1, 0)
-            unsure_percent = progress.unsure_percent = min(hidden_percent, _MOST_UNSURE_PERCENT)
-        else:
-            if record.temperature_c is None:
-                progress.days_without_temperature += max(days, 1)
-                stale_percent = _SEASON_PERCENT_PER_DAY[0] * progress.days_without_temperature
-                unsure_percent = min(_UNKNOWN_WEATHER_PERCENT + stale_percent, _MOST_UNSURE_PERCENT)
-            else:
-                progress.temperature_c, progress.days_without_temperature = record.temperature_c, 0.0
-            warming_c = progress.temperature_c - reference.temperature_c
-            frost = frost_c(progress.temperature_c) - frost_c(reference.temperature_c)
-        learn = progress.since_event == 0 and progress.days_without_temperature == 0
-        row = (
-            warming_c,
-            frost,
-            spectrum.amplitude_db - reference.amplitude_db,
-            reference.amplitude_limit_db,
-            spectrum.residual_db - reference.residual_db,
-            unsure_percent,
-            season_per_day,
-            *calibrate(settings),
-            frost_c(record.temperature_c) > 1 if record.temperature_c is not None else False,
-            learn and progress.learnt < max(_LEARNT_RECORDS, settings.baseline_records),
-            progress.learnt >= settings.baseline_records,
-            progress.since_event,
-            0.0,
-        )
-        return np.array([row], dtype=CONDITIONS)
+    ) -> tuple[Floats, float | None]:
+        """Each sign's score, and the common shift."""
+        model, weather = self.model, self.weather
+        unknown_percent = weather.advance(record.temperature_c, days, math.sqrt(model.variances[-1]))
+        terms, values = _terms(self.reference, weather, record, spectrum), self.reference.measure(spectrum)
+        values[at.MODES] -= weather.season_percent
+        signs, shift_percent = signs_of(model, self.reference, terms, values, unknown_percent)
+        signs[at.SHAPE] = model.shape_sign(signs[at.SHAPE])
+        if is_freezing(record.temperature_c):
+            signs[at.RISES.start : at.RISES.stop - 1] = math.nan
+        self.recent[:-1] = self.recent[1:]
+        self.recent[-1] = np.concatenate([terms, values, signs])
+        scores = self.evidence.weigh(signs, settings, self.reference.struck)
+        if math.isnan(shift_percent):
+            return scores, None
+        weather.follow(shift_percent - (self.level.shift_percent if self.level else 0))
+        return scores, shift_percent
 
-    def _open(self, record: Observation, spectrum: Spectrum, scores: Floats, weak: bool) -> Finding:
-        scene = Scene(
-            self.channels,
-            self.modes,
-            self.spots,
-            self.reference,
-            spectrum,
-            scores,
-            record.rate_hz,
-            weak,
-            self.progress.since_event,
-        )
-        finding = diagnose(scene)
-        self.channels["settled"], self.channels["worsening"] = scene.recent, 0
-        self.channels["trend"] = 0
-        # A mode that has left its window is mistaken for its neighbours from now on.
-        lost = scene.recent[at.POWERS] < -_LOST_MODE_DB
-        if finding.reason.code in PEAK_CODES:
-            # So is one whose window a new peak has entered.
-            angle = 2 * math.pi * finding.reason.values["frequency_hz"] / record.rate_hz
-            lost[: len(self.modes)] |= (
-                np.abs(angle / self.modes["angle"] - 1) < SEARCH_SHARE + _PEAK_HALF_WIDTH
-            )
-        self.channels["settled_variance"][: at.COMMON_SHIFT + 1][np.append(lost, lost.any())] = (
-            LOST_MODE_VARIANCE
-        )
-        progress = self.progress
-        progress.since_event, progress.calm, progress.trigger = 1, 0, finding.channel
-        progress.loose = finding.kind == "sensor"
-        return finding
+    def _learn_if_calm(self) -> None:
+        self.unlearnt = min(self.unlearnt + 1, _LEARNING_DELAY + 1)
+        if self.unlearnt <= _LEARNING_DELAY or self.evidence.lasting_score > _MOUNTING_SCORE:
+            return
+        # A fall of all modes can be too slow to mount up as evidence before it is learnt.
+        falls = self.recent[-_LEARNING_DELAY:, _SIGNS.start + at.COMMON].tolist()
+        if 2 * sum(fall > 0 for fall in falls) < _LEARNING_DELAY:
+            self._learn(self.recent[-1 - _LEARNING_DELAY])
 
-    def _recover(self, score: float) -> bool:
-        progress = self.progress
-        progress.calm = progress.calm + 1 if score < 0.5 else 0
-        if progress.calm < _CALM_RECORDS_TO_END:
-            return False
-        # Doubt grows as the weather leaves the baseline's range; that alone must not end an episode.
-        trigger = self.channels[progress.trigger]
-        recent = (
-            trigger["history"][-_CALM_RECORDS_TO_END:].mean()
-            * trigger["tolerance"]
-            / HISTORY_STEPS_PER_TOLERANCE
-        )
-        if recent * np.sign(trigger["settled"]) > 0.3 * abs(trigger["settled"]):
-            return False
-        for name in ("settled", "settled_variance", "worsening"):
-            self.channels[name] = 0
-        progress.since_event, progress.loose, self.level = 0, False, Level()
-        return True
+    def _learn(self, stored: NDArray[np.float16]) -> None:
+        row = stored.astype(float)
+        self.model.learn(row[_TERMS], row[_VALUES], float(row[_SIGNS][at.SHAPE]))
+        self.evidence.learn(row[_SIGNS])
+
+    def _recent_departures(self) -> Floats:
+        rows = self.recent.astype(float)
+        return np.array([self.model.departures(row[_TERMS], row[_VALUES])[0] for row in rows])
+
+
+def _terms(reference: Reference, weather: Weather, record: Observation, spectrum: Spectrum) -> Floats:
+    # A harder blow is louder and rises further out of the noise. A new gain does only the first, and damage
+    # often only the second, so the size is as much as both bear out.
+    louder_db = spectrum.amplitude_db - reference.amplitude_db
+    size_db = min(max(reference.residual_db - spectrum.residual_db, min(louder_db, 0)), max(louder_db, 0))
+    return np.array([1.0, *weather.terms(record.temperature_c), size_db])

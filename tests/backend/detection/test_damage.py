@@ -9,6 +9,7 @@ from scipy.signal import welch
 from spanwatch.detection import detect
 from spanwatch_sim.physics import JOINT_TYPES, Damage, Joint, Weather
 from spanwatch_sim.physics.resonators import EXCITATIONS, Resonators
+from spanwatch_sim.physics.steady import SteadySource
 from tests.support.joints import DAY_S, events_of, observe, steps_of
 
 SUMMER = Weather(5, first_day_of_year=190)
@@ -128,11 +129,34 @@ def test_allowing_more_false_alarms_finds_a_drift_sooner():
     assert keen < calm
 
 
-def test_loose_bolts_on_a_real_frame(real_data):
-    files = sorted((real_data / "vibration" / "frame-loose-bolts").glob("*.csv"))
-    (alert,) = detect(map(np.loadtxt, files), 1024, window="whole", baseline=20).alerts
-    assert alert.kind == "abrupt"
-    assert 29 <= alert.index <= 32
+def test_rare_vehicles_and_heavy_tails_seldom_alert_and_hide_no_crack():
+    """A kind's first two vehicles in a row look like a new mode, which befalls one joint in a hundred."""
+    false_alarms, crack = 0, [Damage("central-crack", 150)]
+    for seed, share in enumerate([0.02, 0.08, 0.3] * 3, 31):
+        events = events_of(observe(Joint(seed, rare_share=share, heavy_tails=True, damage=crack), 155))
+        false_alarms += sum(event.index < 150 for event in events)
+        assert any(event.index > 150 and event.is_damage for event in events)
+    assert false_alarms <= 1
+
+
+def test_a_rare_kind_of_vehicle_that_becomes_the_rule_is_a_change():
+    before, after = (Joint(5, rare_share=share) for share in (0.08, 1))
+    (alert,) = events_of(observe(before, 100) + observe(after, range(100, 120)))
+    assert alert.is_damage
+    assert alert.index > 101
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+def test_one_decibel_in_one_band_of_a_quiet_steady_source_is_found(seed):
+    (alert,) = events_of(observe(SteadySource(seed, onset_day=100, rise_db=1), 112))
+    assert (alert.is_damage, alert.severity) == (True, "low")
+    assert 100 < alert.index <= 110
+
+
+@pytest.mark.parametrize("weight", [0.3, 3])
+def test_lighter_or_heavier_traffic_than_any_in_the_baseline_is_not_damage(weight):
+    alerts = detect(blows(60, lambda day: {"weight": weight if day >= 30 else 1}), baseline=20).alerts
+    assert not any(alert.is_damage for alert in alerts)
 
 
 def test_a_new_mode_behind_the_sensors_filter_is_found_within_three_records_on_nearly_every_joint():

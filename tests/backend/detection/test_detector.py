@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from spanwatch.detection import REASONS, Detector, Observation, Settings
 from spanwatch.errors import InputError
-from spanwatch_sim.physics import SENSOR_FAULT_KINDS, Damage, Joint, SensorFault
+from spanwatch_sim.physics import Damage, Joint, SensorFault
 from tests.support.joints import events_of, observe, steps_of
 
 STORED = Path(__file__).parents[2] / "fixtures" / "formats" / "detector-state"
@@ -18,11 +18,56 @@ SOUND = observe(Joint(21, kind="modular"), 60)
 CRACKED = observe(Joint(21, kind="modular", damage=[Damage("central-crack", 30)]), 60)
 
 
-@pytest.mark.parametrize("fault", SENSOR_FAULT_KINDS)
-def test_a_failing_sensor_gives_one_sensor_alert_and_no_damage(fault):
-    (alert,) = events_of(observe(Joint(21, kind="modular", faults=[SensorFault(fault, 30)]), 60))
+def with_fault(fault, *damage):
+    return observe(Joint(21, kind="modular", faults=[SensorFault(fault, 30)], damage=damage), 60)
+
+
+@pytest.mark.parametrize("fault", ["stuck", "detached"])
+def test_a_sensor_that_hears_nothing_gives_one_sensor_alert_and_no_damage(fault):
+    (alert,) = events_of(with_fault(fault))
     assert (alert.kind, alert.onset_index) == ("sensor", 30)
     assert alert.reason.code in REASONS
+
+
+@pytest.mark.parametrize(
+    ("fault", "code"),
+    [("clipping", "lasting-clipping"), ("loose", "modes-faded"), ("corrupt", "modes-drowned")],
+)
+def test_a_fault_that_damage_could_give_too_counts_as_damage_and_says_so(fault, code):
+    (alert,) = [event for event in events_of(with_fault(fault)) if event.is_damage]
+    assert (alert.reason.code, alert.onset_index, alert.index) == (code, 30, 32)
+    assert "sensor" in alert.reason.text
+    assert alert.severity != "low"
+
+
+def test_a_weak_sensor_hides_no_damage():
+    faint = [replace(item, rms=item.rms / 30, peak=item.peak / 30) for item in SOUND[25:40] + CRACKED[40:]]
+    events = events_of(SOUND[:25] + faint)
+    assert [(event.kind, event.onset_index // 5) for event in events] == [("sensor", 5), ("abrupt", 8)]
+
+
+def test_blows_thirty_times_as_hard_are_urgent_even_under_an_alert_of_the_highest_grade():
+    hard = [replace(item, rms=item.rms * 30, peak=item.peak * 30) for item in CRACKED[45:]]
+    first, second = events_of(CRACKED[:45] + hard)
+    assert (first.severity, second.severity, second.kind) == ("high", "high", "abrupt")
+    assert (second.reason.code, second.escalation, second.onset_index) == ("amplitude-rose", 1, 45)
+
+
+def test_clipping_is_urgent_only_when_it_becomes_markedly_more_frequent():
+    clipped, rng = Observation(fault="clipped"), np.random.default_rng(3)
+    year = [clipped if day % 3 == 2 or rng.random() < 0.1 else SOUND[day % 60] for day in range(365)]
+    assert not any(event.is_damage for event in events_of(year))
+    (alert,) = [event for event in events_of(year + [clipped] * 30) if event.is_damage]
+    assert (alert.reason.code, alert.severity) == ("lasting-clipping", "high")
+
+
+def test_clipping_from_the_first_record_is_urgent_and_ends_once_the_joint_reads_normally():
+    steps = steps_of([Observation(fault="clipped")] * 4 + SOUND)
+    assert [(event.kind, event.index) for step in steps for event in step.events] == [
+        ("sensor", 0),
+        ("abrupt", 2),
+    ]
+    assert [step.ended for step in steps if step.ended] == [("sensor",), ("abrupt",)]
 
 
 def test_a_sensor_that_has_lost_its_sensitivity_is_reported_as_such():
@@ -106,9 +151,31 @@ def test_the_state_does_not_grow():
     assert max(sizes) < 13_000
 
 
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_stored_state_keeps_a_sound_joint_quiet(version):
+    detector = Detector.from_bytes((STORED / f"v{version}-after-30-records.bin").read_bytes())
+    steps = [detector.update(item) for item in SOUND[30:]]
+    assert all(step.score is not None and not step.events for step in steps)
+
+
+@pytest.mark.parametrize("name", ["v1-with-a-crack", "v2-with-a-crack"])
+def test_a_stored_alert_is_not_raised_again(name):
+    detector = Detector.from_bytes((STORED / f"{name}.bin").read_bytes())
+    steps = [detector.update(item) for item in CRACKED[40:]]
+    assert not any(step.events or step.ended for step in steps)
+    assert steps[-1].score > 1
+
+
+def test_what_version_1_called_a_loose_sensor_is_judged_anew():
+    detector = Detector.from_bytes((STORED / "v1-with-a-loose-sensor.bin").read_bytes())
+    (alert,) = [event for item in with_fault("loose")[40:] for event in detector.update(item).events]
+    assert alert.is_damage
+
+
+@pytest.mark.parametrize("version", [1, 2])
 @pytest.mark.parametrize("records", [10, 30])
-def test_a_stored_state_of_version_1_carries_on(records):
-    detector = Detector.from_bytes((STORED / f"v1-after-{records}-records.bin").read_bytes())
+def test_a_stored_state_carries_on(records, version):
+    detector = Detector.from_bytes((STORED / f"v{version}-after-{records}-records.bin").read_bytes())
     (alert,) = [event for item in CRACKED[records:] for event in detector.update(item).events]
     assert (alert.kind, alert.onset_index) == ("abrupt", 30)
 
@@ -116,7 +183,7 @@ def test_a_stored_state_of_version_1_carries_on(records):
 @pytest.mark.parametrize(
     ("spoil", "cause"),
     [
-        (lambda data: data[:4] + b"\x02" + data[5:], "version 2, newer"),
+        (lambda data: data[:4] + b"\x03" + data[5:], "version 3, newer"),
         (lambda data: data[:-9], "damaged"),
         (lambda data: data[:40] + b"?" + data[41:], "damaged"),
         (lambda data: b"", "not a detector's state"),

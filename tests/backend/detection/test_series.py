@@ -3,7 +3,7 @@ import pytest
 
 from spanwatch.detection import Settings, detect
 from spanwatch.errors import InputError
-from spanwatch_sim.physics import Damage, Joint
+from spanwatch_sim.physics import JOINT_TYPES, Damage, Joint
 
 DAY_S = 86400.0
 
@@ -96,6 +96,16 @@ def test_a_gap_of_a_season_is_silence_and_no_evidence(temperature):
 
 def test_monthly_recordings_are_not_silence():
     assert detect(sines([50] * 5), times=[30 * DAY_S * month for month in range(5)]).alerts == []
+
+
+def test_the_result_says_what_is_watched_and_when_that_is_too_little():
+    ringing = detect([Joint(3, kind="rubber").record(day) for day in range(14)], baseline=12)
+    assert ringing.judged == 2
+    assert ringing.watched.modes_hz == pytest.approx(JOINT_TYPES["rubber"].frequencies_hz, rel=0.13)
+    assert 470 < ringing.watched.band_hz[1] < 1800
+    noise = detect(np.random.default_rng(0).normal(size=(14, 4000)), baseline=12)
+    assert noise.watched.modes_hz == ()
+    assert any("No mode" in note for note in noise.notes)
 
 
 def test_oversampled_recordings_get_advice():

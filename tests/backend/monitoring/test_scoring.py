@@ -130,11 +130,12 @@ def test_a_joint_that_worsens_reopens_its_dismissed_alert(store):
 
 @pytest.mark.parametrize("flag", [record.FLAT, record.CLIPPED, record.OVERRUN, record.SENSOR_ERROR])
 @pytest.mark.parametrize("database_url", ["sqlite://"])
-def test_faulty_records_give_a_sensor_alert_and_never_damage(store, flag):
+def test_faulty_records_give_a_sensor_alert_and_only_lasting_clipping_is_damage(store, flag):
     sensor = Sensor.on(store, damage=CRACK)
     collect(store, sensor, 0, ONSET_DAY)
     collect(store, sensor, ONSET_DAY, DAYS, flags=flag)
-    assert [alert.kind for alert in store.alerts.find(open_only=True)] == ["sensor"]
+    kinds = ["sensor", "abrupt"] if flag == record.CLIPPED else ["sensor"]
+    assert [alert.kind for alert in store.alerts.find(open_only=True)] == kinds
     assert {row.score for row in store.records.of_node(1)[ONSET_DAY:]} == {None}
 
 

@@ -125,7 +125,7 @@ class Scoring:
             if not apply:
                 save_settings(connection, settings, asset_id)
             now = self._database.clock()
-            changes = _replay(connection, now, node_ids)
+            changes = _replay(connection, now, node_ids, afresh=True)
             if not apply:
                 connection.rollback()
                 return [dataclasses.replace(c, alert_id=None) if c.action == "raised" else c for c in changes]
@@ -157,13 +157,15 @@ def begin_baseline(
     _replay(connection, now, node_ids)
 
 
-def _replay(connection: sa.Connection, now: float, node_ids: Sequence[int]) -> list[Change]:
+def _replay(
+    connection: sa.Connection, now: float, node_ids: Sequence[int], afresh: bool = False
+) -> list[Change]:
     rows = {key: node for key, node in lock_nodes(connection, node_ids).items() if node["stored"]}
     if not rows:
         return []
     scorer = Scorer(connection, rows, now)
     for node in rows.values():
-        scorer.advance(node, redo_from=START)
+        scorer.advance(node, redo_from=START, afresh=afresh)
     return scorer.finish()
 
 

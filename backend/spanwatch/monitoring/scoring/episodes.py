@@ -4,7 +4,7 @@ A replay may move an episode, or show that there was none. Its alert is then rev
 never deleted, so that comments and acknowledgements stay.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import sqlalchemy as sa
@@ -50,8 +50,11 @@ def reconcile(connection: sa.Connection, now: float, node_id: int) -> list[Chang
     taken = {alert.id for alert in matches.values()}
     changes = [withdraw(connection, now, alert) for alert in existing if alert.id not in taken]
     for index, (episode, values) in enumerate(zip(episodes, wanted, strict=True)):
-        changes.append(change := settle(connection, now, matches.get(index), values))
-        if change is not None and values["kind"] in DAMAGE_KINDS:
+        if (change := settle(connection, now, matches.get(index), values)) is None:
+            continue
+        # Its reason is that of the latest finding, and so is its date.
+        changes.append(replace(change, measured_at=episode.events[-1].measured_at))
+        if values["kind"] in DAMAGE_KINDS:
             request_waveform(connection, now, episode.events[-1])
     return [change for change in changes if change is not None]
 

@@ -1,9 +1,11 @@
 """Scores the records of many nodes within one transaction.
 
 A record in order costs one detector step. One that comes late is replayed from the state kept at the
-first gap, or failing that from the node's first record.
+first gap, or failing that from the node's first record. So is the first record after an upgrade of the
+detector; but what the earlier detector found stands, until someone rescores or the records themselves change.
 """
 
+import itertools
 import secrets
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
@@ -16,6 +18,7 @@ from spanwatch.monitoring.scoring import bridge_wide, episodes, peers
 from spanwatch.monitoring.scoring.series import SCORED_COLUMNS, START, Baseline, Position, RecordRow, Series
 from spanwatch.monitoring.scoring.settings import network_settings, settings_for
 from spanwatch.store import tables
+from spanwatch.store.alerts import DAMAGE_KINDS
 from spanwatch.store.database import execute_many, lock_shared_tables, select_among, upsert
 from spanwatch.store.node_rows import NodeRow, save_nodes
 from spanwatch.store.tables import assets, bridges, findings, records, scoring_states
@@ -57,29 +60,38 @@ class Scorer:
         return Series.saved_position(self._saved[node["id"]][0]) if node["id"] in self._saved else START
 
     def advance(
-        self, node: NodeRow, new: Sequence[NewRecord] = (), redo_from: Position | None = None
+        self,
+        node: NodeRow,
+        new: Sequence[NewRecord] = (),
+        redo_from: Position | None = None,
+        afresh: bool = False,
     ) -> None:
-        """Score and store `new` records. `redo_from` is the first stored one whose score may be stale."""
+        """Score and store `new` records. `redo_from` is the first stored one whose score may be stale.
+
+        With `afresh`, records that an earlier release judged are judged again too.
+        """
         settings, baselines = self.place(node).settings, self._baselines[node["id"]]
         state, checkpoint = self._saved.get(node["id"], (None, None))
         earliest = min([_position(item) for item in new] + ([redo_from] if redo_from else []))
         series = Series.resume(state, settings, baselines) if state else Series(settings, baselines)
-        stored: list[NewRecord] = []
+        kept_until = START if afresh else Series.kept_until(state, settings)
+        pending = sorted(new, key=_position)
         if series is None or (state and earliest <= series.position):
             series = Series.resume(checkpoint, settings, baselines)
             if series is None or earliest <= series.position:
                 series = Series(settings, baselines)
-            stored, checkpoint = self._rewind(node["id"], series.position), None
+            pending, checkpoint = self._rewind(node["id"], series, new, kept_until), None
+            kept_until = min(kept_until, series.position)
         has_gaps = bool(node["missing"])
-        for row, record in sorted([*stored, *new], key=_position):
+        for row, record in pending:
             if has_gaps and checkpoint is None and series.skips(row):
-                checkpoint = series.to_bytes()
+                checkpoint = series.to_bytes(kept_until)
             self._take(node, series, row, record)
         node["baseline_records"] = series.usable_records
         if not series.is_in_latest_baseline:
             node.update(baseline_records=0, score=None, threshold=None)
-        kept = checkpoint if has_gaps else None
-        self._states.append({"node_id": node["id"], "state": series.to_bytes(), "checkpoint": kept})
+        saved = {"state": series.to_bytes(kept_until), "checkpoint": checkpoint if has_gaps else None}
+        self._states.append({"node_id": node["id"], **saved})
 
     def retime(self, record_id: int, measured_at: float) -> None:
         """Give a stored record the time that has now become known. Follow with `advance`."""
@@ -132,15 +144,31 @@ class Scorer:
             since = self._scored_since.get(bridge_id, row["measured_at"])
             self._scored_since[bridge_id] = min(since, row["measured_at"])
 
-    def _rewind(self, node_id: int, position: Position) -> list[NewRecord]:
-        """Forget what was found after `position`, and load the records from there on."""
-        later = sa.tuple_(findings.c.epoch, findings.c.sequence) > position
+    def _rewind(
+        self, node_id: int, series: Series, new: Sequence[NewRecord], kept_until: Position
+    ) -> list[NewRecord]:
+        """Bring the series past the records whose verdicts stand, forget the later ones, and return those."""
+        query = records.select().filter_by(node_id=node_id)
+        if series.position != START:
+            query = query.where(sa.tuple_(records.c.epoch, records.c.sequence) > series.position)
+        stored = [(row._asdict(), wire.parse(row.data)) for row in self._connection.execute(query)]
+        ordered = sorted([*stored, *new], key=_position)
+        pending = list(
+            itertools.dropwhile(
+                lambda item: "id" in item[0] and _position(item) <= kept_until and series.recall(*item),
+                ordered,
+            )
+        )
+        later = sa.tuple_(findings.c.epoch, findings.c.sequence) > series.position
         if self._connection.execute(findings.delete().where(findings.c.node_id == node_id, later)).rowcount:
             self._to_reconcile.add(node_id)
-        query = records.select().filter_by(node_id=node_id)
-        if position != START:
-            query = query.where(sa.tuple_(records.c.epoch, records.c.sequence) > position)
-        return [(row._asdict(), wire.parse(row.data)) for row in self._connection.execute(query)]
+        if len(pending) < len(ordered):
+            damage = findings.select().where(findings.c.node_id == node_id, findings.c.kind.in_(DAMAGE_KINDS))
+            latest = damage.order_by(
+                findings.c.epoch.desc(), findings.c.sequence.desc(), findings.c.number.desc()
+            )
+            series.adopt(self._connection.execute(latest.limit(1)).first())
+        return pending
 
     def _load_places(self) -> dict[str | None, Place]:
         query = sa.select(assets.c.id, assets.c.bridge_id, bridges.c.route_id, assets.c.detector_settings)

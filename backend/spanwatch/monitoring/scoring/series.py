@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from spanwatch.detection import SEVERITIES, Detector, Event, Observation, Settings, Step
+from spanwatch.detection.detector import adopt_alert
 from spanwatch.monitoring.scoring.settings import fingerprint
 from spanwatch_wire import record as wire
 
@@ -17,8 +18,9 @@ SCORED_COLUMNS = (
     *("delta_aic", "delta_aic_threshold", "score", "threshold", "shift_percent"),
 )
 _UNSCORED = dict.fromkeys(SCORED_COLUMNS)
-_VERSION = 2  # Raise it whenever the detector changes, so that stored records are scored anew.
+_VERSION = 3  # Raise it whenever the detector changes, so that its state is rebuilt from the stored records.
 _HEADER = struct.Struct(">BIiiiI")  # version, settings, epoch, sequence, baseline, usable records
+_KEPT = struct.Struct(">ii")  # from version 3 on: the last record that an earlier detector judged
 _FAULT_FLAGS = (
     (wire.SENSOR_ERROR, "sensor-error"),
     (wire.FLAT, "flat"),
@@ -54,8 +56,8 @@ class Series:
             if version != _VERSION or made_with != fingerprint(settings):
                 return None
             series._current = [-1, *(baseline.id for baseline in baselines)].index(baseline_id) - 1
-            if len(data) > _HEADER.size:
-                series._detector = Detector.from_bytes(data[_HEADER.size :], settings)
+            if detector := data[_HEADER.size + _KEPT.size :]:
+                series._detector = Detector.from_bytes(detector, settings)
         except (struct.error, ValueError):
             return None
         series.position, series.usable_records = (epoch, sequence), usable
@@ -66,10 +68,36 @@ class Series:
         readable = len(data) >= _HEADER.size and data[0] == _VERSION
         return _HEADER.unpack_from(data)[2:4] if readable else (wire.MAX_EPOCH, wire.MAX_SEQUENCE)
 
-    def to_bytes(self) -> bytes:
+    @staticmethod
+    def kept_until(data: bytes | None, settings: Settings) -> Position:
+        """The last record that an earlier release judged with these settings. What it found stands."""
+        if data is None or len(data) < _HEADER.size or _HEADER.unpack_from(data)[1] != fingerprint(settings):
+            return START
+        if data[0] < _VERSION:
+            return _HEADER.unpack_from(data)[2:4]
+        return _KEPT.unpack_from(data, _HEADER.size) if len(data) >= _HEADER.size + _KEPT.size else START
+
+    def to_bytes(self, kept_until: Position) -> bytes:
         baseline_id = self._baselines[self._current].id if self._current >= 0 else -1
         marks = (fingerprint(self._settings), *self.position, baseline_id, self.usable_records)
-        return _HEADER.pack(_VERSION, *marks) + (self._detector.to_bytes() if self._detector else b"")
+        detector = self._detector.to_bytes() if self._detector else b""
+        return _HEADER.pack(_VERSION, *marks) + _KEPT.pack(*kept_until) + detector
+
+    def recall(self, row: RecordRow, record: wire.Record) -> bool:
+        """Learn from a record and leave its verdict alone; false if it now has another baseline."""
+        place = self._baseline_at(row)
+        baseline = self._baselines[place] if place >= 0 else None
+        if row["baseline_id"] != (baseline.id if baseline and baseline.asset_id is not None else None):
+            return False
+        self.take(dict(row), record)
+        return True
+
+    def adopt(self, finding: Any) -> None:
+        """Carry on from the node's last stored finding of damage, whatever this detector made of the past."""
+        if self._detector is not None:
+            baseline_id = self._baselines[self._current].id
+            is_open = finding is not None and finding.action != "end" and finding.baseline_id == baseline_id
+            adopt_alert(self._detector, (finding.kind, SEVERITIES[finding.severity - 1]) if is_open else None)
 
     @property
     def is_in_latest_baseline(self) -> bool:
@@ -83,7 +111,7 @@ class Series:
         """Fill in the row's `SCORED_COLUMNS`, and return what was found at it."""
         self.position = (row["epoch"], row["sequence"])
         row.update(_UNSCORED)
-        baseline = self._enter_baseline(row["measured_at"] if row["time_known"] else 0.0)
+        baseline = self._enter_baseline(row)
         if baseline is None or baseline.asset_id is None:
             row["status"] = "unmounted"
             return []
@@ -103,11 +131,16 @@ class Series:
                 row["score"], row["threshold"] = step.score, 1.0
         return _findings(row, step) if step.events or step.ended else []
 
-    def _enter_baseline(self, time_s: float) -> Baseline | None:
+    def _baseline_at(self, row: RecordRow) -> int:
         # Never backwards: a record of unknown time stays with the one before it.
-        while self._current + 1 < len(self._baselines) and self._baselines[self._current + 1].at <= time_s:
-            self._current += 1
-            self.usable_records = 0
+        place, time_s = self._current, row["measured_at"] if row["time_known"] else 0.0
+        while place + 1 < len(self._baselines) and self._baselines[place + 1].at <= time_s:
+            place += 1
+        return place
+
+    def _enter_baseline(self, row: RecordRow) -> Baseline | None:
+        if (place := self._baseline_at(row)) != self._current:
+            self._current, self.usable_records = place, 0
             if self._detector is not None:
                 self._detector.new_baseline()
         return self._baselines[self._current] if self._current >= 0 else None
