@@ -20,8 +20,11 @@ def alert_notice(store: Store, public_url: str | None, target: Any, alert_id: in
     heading = locale.t("{kind}: {asset}", kind=locale.name("kind", alert.kind), asset=asset)
     severity = locale.name("severity", severity_name(alert.severity))
     measured = locale.time(alert.measured_at) + ("" if alert.time_known else f" {locale.t('or earlier')}")
+    reason = reason_text(locale, alert)
+    if alert.worsened_at:
+        reason = locale.t("{reason} (worsened on {date})", reason=reason, date=locale.date(alert.worsened_at))
     lines = [
-        reason_text(locale, alert),
+        reason,
         " · ".join(filter(None, (place_text(alert), alert.asset_id))),
         locale.t(
             "Measured {measured}, received {received} ({zone})",

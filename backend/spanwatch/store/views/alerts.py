@@ -6,7 +6,7 @@ import sqlalchemy as sa
 
 from spanwatch.store.alerts import DAMAGE_KINDS, severity_number
 from spanwatch.store.database import Database, Pages
-from spanwatch.store.tables import alerts, assets, baselines
+from spanwatch.store.tables import alerts, assets, baselines, findings
 from spanwatch.store.views.places import PLACE_COLUMNS, place_conditions, with_place
 
 IS_OPEN = alerts.c.cleared_at.is_(None)
@@ -19,9 +19,20 @@ _ORDERS = {
     "newest": _NEWEST,
     "oldest": (alerts.c.measured_at, alerts.c.id),
 }
-_ALERTS = sa.select(alerts, assets.c.name.label("asset_name"), *PLACE_COLUMNS).select_from(
-    with_place(alerts.outerjoin(assets))
+# An alert keeps its first date and takes its latest reason, which may be from weeks later.
+_REASON_AT = sa.select(sa.func.max(findings.c.measured_at)).where(
+    findings.c.node_id == alerts.c.node_id,
+    findings.c.action == "escalate",
+    findings.c.measured_at >= alerts.c.measured_at,
+    findings.c.reason == sa.func.substr(alerts.c.reason, 1, sa.func.length(findings.c.reason)),
+    alerts.c.escalations > 0,
 )
+_ALERTS = sa.select(
+    alerts,
+    _REASON_AT.scalar_subquery().label("worsened_at"),
+    assets.c.name.label("asset_name"),
+    *PLACE_COLUMNS,
+).select_from(with_place(alerts.outerjoin(assets)))
 
 
 def placed_alert(store: Database, alert_id: int) -> Any:

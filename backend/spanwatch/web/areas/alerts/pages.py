@@ -72,6 +72,7 @@ def export_alerts(visit: Viewer, wanted: Annotated[AlertFilter, Depends()]) -> R
         name("alert_state", "cleared"): lambda alert: alert.cleared_at,
         name("field", "assignee"): lambda alert: alert.assignee,
         name("field", "outcome"): lambda alert: alert.outcome and name("outcome", alert.outcome),
+        t("Worsened"): lambda alert: alert.worsened_at,
     }
     alerts = downloads.whole(find_alerts(visit, wanted, downloads.EVERYTHING))
     rows = [[cell(alert) for cell in columns.values()] for alert in alerts]

@@ -30,6 +30,8 @@ class Alert(Placed):
     severity: Severity
     escalations: int
     """How often it has worsened. Each time reopens it and takes back the acknowledgement."""
+    worsened_at: Moment | None
+    """When it last worsened. The reason is of that day; `measured_at` is of the first."""
     reason: str
     """In the language of `Accept-Language`; `reason_code` and `reason_values` say the same."""
     reason_code: str
