@@ -8,7 +8,7 @@ import plotly.graph_objects as go
 from plotly.subplots import make_subplots
 from scipy import signal
 
-from spanwatch.detection import Detection
+from spanwatch.detection import Detection, Event
 from spanwatch.readers import read_recording
 from spanwatch.readers.recordings.joint import JointFile, ReadingOptions
 from spanwatch.reports.joint_analysis import JointAnalysis
@@ -22,20 +22,24 @@ _MOST_CLOSE_LOOKS = 4
 
 def write_detection_report(path: Path, analysis: JointAnalysis, options: ReadingOptions) -> None:
     files, result, rows = analysis.files, analysis.detection, analysis.summary()["recordings"]
+    names = analysis.names()
     usable = [index for index, row in enumerate(rows) if row["status"] == "ok"]
     report = Report("Vibration report")
-    report.paragraph(f"{len(usable)} of {len(rows)} recordings could be used. Alerts: {len(result.alerts)}.")
-    for note in analysis.notes:
-        report.notice(note)
+    report.notice(analysis.verdict())
+    for text in filter(None, (analysis.watching(), *analysis.notes)):
+        report.paragraph(text)
     if result.alerts:
         report.heading("Alerts")
         report.table(
-            ["Recording", "File", "Kind", "Severity", "Onset", "Reason"],
+            ["Recording", "File", "Kind", "Severity", "Began at", "Reason"],
             (
-                [a.index, files[a.index].path.name, a.kind, a.severity, a.onset_index, a.reason.text]
+                [a.index, names[a.index], a.kind, a.severity, a.onset_index, a.reason.text]
                 for a in result.alerts
             ),
         )
+    if damage := [event for event in result.alerts if event.is_damage and event.index in usable]:
+        report.heading("What changed")
+        report.figure(_before_and_after(result, usable, damage[0]))
     if len(usable) > 1:
         report.heading("Scores")
         report.paragraph(
@@ -45,7 +49,7 @@ def write_detection_report(path: Path, analysis: JointAnalysis, options: Reading
         report.figure(_scores(result))
         report.figure(_spectra_over_time(files, usable))
     for index, role in _telling_recordings(result, usable).items():
-        report.heading(f"Recording {index}, {role}: {files[index].path.name}")
+        report.heading(f"Recording {index}, {role}: {names[index]}")
         reference = files[usable[0]].observation if index != usable[0] else None
         report.figure(_close_look(files[index], reference, options))
     report.heading("All recordings")
@@ -54,7 +58,7 @@ def write_detection_report(path: Path, analysis: JointAnalysis, options: Reading
         (
             [
                 index,
-                files[index].path.name,
+                names[index],
                 row["time"] and f"{row['time']:%Y-%m-%d %H:%M}",
                 *(row[key] for key in ("aic", "delta_aic", "score", "status")),
             ]
@@ -71,6 +75,32 @@ def _telling_recordings(result: Detection, usable: list[int]) -> dict[int, str]:
     roles = {usable[-1]: "the last", usable[0]: "the first"}
     roles |= dict.fromkeys(alerted[: _MOST_CLOSE_LOOKS - 2], "at an alert")
     return dict(sorted(roles.items()))
+
+
+def _before_and_after(result: Detection, usable: list[int], alert: Event) -> go.Figure:
+    """The range of the baseline's spectra, and the spectra that raised the alert."""
+    seen = result.observations
+    frequencies_hz = ar_spectrum(seen[alert.index].reflection, rate_hz=seen[alert.index].rate_hz)[0]
+
+    def levels_db(index: int) -> np.ndarray:
+        return _decibels(ar_spectrum(seen[index].reflection, seen[index].rms, seen[index].rate_hz)[1])
+
+    baseline_db = np.array([levels_db(index) for index in usable[: result.settings.baseline_records]])
+    edge = {"x": frequencies_hz, "mode": "lines", "line_width": 0}
+    figure = go.Figure(go.Scatter(y=baseline_db.min(axis=0), showlegend=False, **edge))
+    figure.add_scatter(
+        y=baseline_db.max(axis=0), name="Range of the baseline", fill="tonexty", fillcolor="#c9d6e2", **edge
+    )
+    for index in [index for index in usable if alert.onset_index <= index <= alert.index][-3:]:
+        line = {"color": COLOURS[1], "width": 2 if index == alert.index else 1}
+        figure.add_scatter(x=frequencies_hz, y=levels_db(index), name=f"Recording {index}", line=line)
+    if "frequency_hz" in alert.reason.values:
+        figure.add_vline(alert.reason.values["frequency_hz"], line={"dash": "dot", "color": COLOURS[-1]})
+    return figure.update_layout(
+        title="AR spectra at the first damage alert",
+        xaxis_title="Frequency (Hz)",
+        yaxis_title="Power density (dB)",
+    )
 
 
 def _scores(result: Detection) -> go.Figure:

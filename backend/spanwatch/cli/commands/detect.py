@@ -53,11 +53,12 @@ def detect(
     if as_json:
         output.print_json(analysis.summary())
     else:
-        _print_tables(analysis.summary())
+        _print_tables(analysis.summary(), analysis.names())
+        for sentence in filter(None, (analysis.watching(), analysis.verdict())):
+            output.say(sentence)
 
 
-def _print_tables(document: dict[str, Any]) -> None:
-    names = [Path(recording["source"]).name for recording in document["recordings"]]
+def _print_tables(document: dict[str, Any], names: list[str]) -> None:
     output.print_table(
         "Recordings (a score of 1 raises an alert)",
         ["#", "File", "AIC", "|dAIC|", "Score", "Status"],
@@ -67,7 +68,6 @@ def _print_tables(document: dict[str, Any]) -> None:
         ),
     )
     if not document["alerts"]:
-        output.say("No alerts.")
         return
     output.print_table(
         "Alerts",

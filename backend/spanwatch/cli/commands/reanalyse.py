@@ -78,6 +78,8 @@ def _list_archive(archive: Path) -> dict[Path, list[Path]]:
 def _row(entry: dict[str, Any]) -> list[Any]:
     recordings, alerts = entry["recordings"], entry["alerts"]
     remark = "" if entry["status"] == "ok" else entry["status"]
+    if not (remark or entry["judged"]):
+        remark = "nothing was judged: no usable recording follows the baseline"
     if alerts:
         first = alerts[0]
         remark = (

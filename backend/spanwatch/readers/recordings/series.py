@@ -25,7 +25,7 @@ _MAX_TEMPERATURE_DISTANCE_S = 1.5 * _SECONDS_PER_DAY
 
 
 def list_recordings(paths: Iterable[Path], leave_out: Iterable[Path], notes: list[str]) -> list[Path]:
-    """The files named, and those in the folders named, in natural name order."""
+    """The files named and those in the folders named: by folder as given, then in natural name order."""
     unwanted = {path.resolve() for path in leave_out}
     files: dict[Path, Path] = {}
     for path in paths:
@@ -42,7 +42,10 @@ def list_recordings(paths: Iterable[Path], leave_out: Iterable[Path], notes: lis
                 files.setdefault(file.resolve(), file)
     if not files:
         raise InputError(f"{', '.join(map(str, paths))}: no recordings there.")
-    return sorted(files.values(), key=_natural_key)
+    folders = {
+        folder: place for place, folder in enumerate(dict.fromkeys(file.parent for file in files.values()))
+    }
+    return sorted(files.values(), key=lambda file: (folders[file.parent], _natural_key(file)))
 
 
 def times_from_names(files: Sequence[Path], notes: list[str]) -> list[float | None]:
