@@ -13,6 +13,7 @@ from spanwatch_sim.physics import SENSOR_FAULT_KINDS, Damage, Joint, SensorFault
 
 DAYS, JOINTS, BASELINE_DAYS = 120, 6, 20
 THESIS_DAMAGE = ("central-crack", "end-crack", "gap", "wear")
+DOUBTFUL = ("modes-faded", "modes-drowned", "lasting-clipping")
 
 
 def watch(joint: Joint, days: int):
@@ -85,10 +86,17 @@ def main(bridges: int = 60) -> None:
         tally("Wear growing for 60 days: one episode, escalated", escalates(number, Damage("wear", 30, 60)))
         fault = SENSOR_FAULT_KINDS[number % len(SENSOR_FAULT_KINDS)]
         alerts = watch(unseen_joint(number, faults=[SensorFault(fault, 30)]), 45).alerts
-        tally(
-            f"Lasting `{fault}` fault: a sensor alert and no other",
-            {alert.kind for alert in alerts} == {"sensor"},
-        )
+        if fault in ("stuck", "detached"):
+            tally(
+                f"Lasting `{fault}` fault: a sensor alert and no other",
+                {one.kind for one in alerts} == {"sensor"},
+            )
+        else:
+            doubted = [alert.reason.code in DOUBTFUL for alert in alerts if alert.is_damage]
+            tally(
+                f"Lasting `{fault}` fault: possible damage, and the reason names the sensor",
+                doubted[:1] == [True],
+            )
         for sensor in ("adxl357", "iis3dwb"):
             tally(
                 f"New high mode, {sensor.upper()}: an alert within 3 records", finds_high_mode(number, sensor)

@@ -13,12 +13,12 @@ from spanwatch_sim.physics import RATE_HZ, Damage, Joint, JointType, random_join
 from spanwatch_sim.physics.resonators import EXCITATIONS, Resonators
 from spanwatch_wire.record import Summary, decode, encode
 
-FIRST_SEED = 800_000
+FIRST_SEED = 2_000_000
 UNSEEN_TYPES = (
-    JointType((100, 225, 400), (1.0, 0.75, 0.5), 0.04, 0.0012, 0.0007),  # buried
-    JointType((200, 470, 730, 1000), (0.7, 1.0, 0.7, 0.35), 0.012, 0.0005),  # saw-tooth
-    JointType((140, 305, 480, 650, 850), (1.0, 0.9, 0.7, 0.5, 0.3), 0.032, 0.001, 0.0005),  # bolted mat
-    JointType((115, 285, 590, 810), (0.7, 0.8, 1.0, 0.45), 0.02, 0.0008, 0.0002),  # roller shutter
+    JointType((125, 245, 435), (0.9, 1.0, 0.45), 0.038, 0.0012, 0.0006),  # asphalt plug
+    JointType((215, 445, 700, 965), (0.8, 1.0, 0.65, 0.4), 0.013, 0.0005),  # cantilever comb
+    JointType((105, 275, 500, 670, 885), (0.9, 1.0, 0.75, 0.45, 0.3), 0.03, 0.001, 0.0004),  # cushion
+    JointType((160, 360, 565, 835), (1.0, 0.7, 0.9, 0.4), 0.019, 0.0008, 0.0002),  # swivel joist
 )
 BASELINE_DAYS, WATCHED_DAYS, GROWTH_DAYS = 20, 365, 60
 # Kind of damage, days of growth, and days followed after the onset.
@@ -60,11 +60,6 @@ def joint_life(number: int, **options) -> Life:
 
 def random_joint_life(number: int) -> Life:
     return joint_life(number, kind=random_joint_type(FIRST_SEED + number))
-
-
-def patient_joint_life(number: int) -> Life:
-    """A node that listens for its default five minutes, and so nearly always keeps a lorry."""
-    return joint_life(number, listening_s=300)
 
 
 def resonator_life(number: int) -> Life:
