@@ -17,6 +17,7 @@ from spanwatch.detection.state import Episode, State, pack, unpack
 from spanwatch.detection.watch import RECENT_RECORDS, Verdict, Watch
 from spanwatch.vibration import Observation
 
+# A longer baseline is learnt record by record from here on, which bounds the state's size.
 _MOST_EARLY_RECORDS = 30
 _CREDIBLE_TEMPERATURES_C = (-60.0, 84.0)
 _RATE_TOLERANCE = 0.005
@@ -95,12 +96,11 @@ class Detector:
             if state.watch.hears_only_noise(spectrum):
                 return self._refuse("noise-only", record, events)
             if state.episode is not None and state.watch.level is None:
-                state.watch.hold()  # the alert came from clipping, or from an earlier release
+                state.watch.hold()  # the alert came from clipping, or was adopted
             verdict = state.watch.judge(record, spectrum, self._days_since_last(record), settings)
             time_s = math.nan if record.time_s is None else record.time_s
-            state.recent = (state.recent + _MOMENT.pack(state.index, time_s))[
-                -RECENT_RECORDS * _MOMENT.size :
-            ]
+            earlier = state.recent[(1 - RECENT_RECORDS) * _MOMENT.size :]
+            state.recent = earlier + _MOMENT.pack(state.index, time_s)
         elif settings.rule == "sequential":
             self._gather(record)
         state.last_time_s = record.time_s

@@ -18,7 +18,11 @@ from spanwatch.detection.spectrum import ANGLES, BAND_ANGLES, Floats, Spectrum, 
 _SUPPORTING_SCORE = 0.5
 # From these sizes a change is of medium and of high severity. A doubled amplitude is urgent.
 _GRADES_PERCENT, _GRADES_DB, _GRADES_AMPLITUDE_DB = (2.5, 6.0), (5.0, 11.0), (1.0, 5.5)
-_FAR_DEVIATIONS, _SURROUNDING_BANDS, _GROUND_SHARE = 3.0, 4, 1 / 3
+# A band within this much of its scatter may be the vehicles' doing.
+_FAR_DEVIATIONS = 3.0
+# Spectra have a mean of zero, so a rise lowers the rest. It is measured from the third of the bands that rose
+# least: of all, or for a narrow peak of those this near.
+_GROUND_SHARE, _SURROUNDING_BANDS = 1 / 3, 4
 # A loose mount takes this much from the modes; a change of traffic does not.
 _FADED_DB = 10.0
 # A ramp this short is a step for every practical purpose.
@@ -56,6 +60,10 @@ class _Symptom(NamedTuple):
     reason: Reason
     place: int
 
+    @property
+    def frequency_hz(self) -> float:
+        return self.reason.values["frequency_hz"]
+
 
 def diagnose(scene: Scene) -> Finding:
     """The gravest symptom that the evidence supports gives both the reason and the severity."""
@@ -64,31 +72,21 @@ def diagnose(scene: Scene) -> Finding:
     supported[at.MODES.start : at.VALUE_COUNT] |= supported[at.RISES]
     shift, band = _shift(scene, latest, supported), _band(scene, latest, supported)
     # A mode that moves lifts the band that it moves to, but by less than a new mode beside it does.
-    if (
-        shift
-        and band
-        and band.gravity < 2
-        and _is_beside(*(one.reason.values["frequency_hz"] for one in (shift, band)))
-    ):
+    if shift and band and band.gravity < 2 and _is_beside(shift.frequency_hz, band.frequency_hz):
         band = None
-    found = [
-        one
-        for one in (_amplitude(scene, latest, supported), shift, _damping(scene, latest, supported), band)
-        if one
-    ]
-    gravity, reason, place = max(
-        found or [_broad_change(scene, latest, np.True_)], key=lambda one: one.gravity
-    )
+    symptoms = _amplitude(scene, latest, supported), shift, _damping(scene, latest, supported), band
+    gravest = max(filter(None, symptoms), key=lambda symptom: symptom.gravity, default=None)
+    gravity, reason, place = gravest or _broad_change(scene, latest, np.True_)
     if scene.level is not None:
         # An escalation is dated within its episode, from where the last event left the joint.
         history = np.nan_to_num(scene.departures[:, place] - scene.level.typical[place])
         history[: -scene.level.age] = 0
     else:
         history = _history_of(scene, int(scene.scores.argmax()))
-        if place != at.AMPLITUDE and place != at.COMMON and (doubted := _sensor_doubt(scene, latest)):
+        if place not in (at.AMPLITUDE, at.COMMON) and (doubted := _sensor_doubt(scene, latest)):
             gravity, reason = max(doubted.gravity, 1), doubted.reason
     abrupt, age = _onset(history)
-    age = min(age, scene.level.age if scene.level else age)
+    age = min(age, scene.level.age) if scene.level else age
     return Finding("abrupt" if abrupt else "gradual", reason, SEVERITIES[min(int(gravity), 2)], age)
 
 
@@ -97,9 +95,8 @@ def _amplitude(scene: Scene, latest: Floats, supported: np.ndarray) -> _Symptom 
     if change_db <= harmless_db and not (supported[at.AMPLITUDE] and change_db < 0 and scene.level is None):
         return None
     reason = Reason(f"amplitude-{_direction(change_db)}", {"percent": _percent(change_db)})
-    return _Symptom(
-        _gravity(change_db, _GRADES_AMPLITUDE_DB if change_db > 0 else _GRADES_DB), reason, at.AMPLITUDE
-    )
+    grades = _GRADES_AMPLITUDE_DB if change_db > 0 else _GRADES_DB
+    return _Symptom(_gravity(change_db, grades), reason, at.AMPLITUDE)
 
 
 def _shift(scene: Scene, latest: Floats, supported: np.ndarray) -> _Symptom | None:
@@ -110,15 +107,13 @@ def _shift(scene: Scene, latest: Floats, supported: np.ndarray) -> _Symptom | No
     together = len(modes) > 1 and supported[at.COMMON] and np.mean(shifts / (common or 1) > 0.5) > 2 / 3
     # Of modes that moved together the most typical is named, else the one that moved most.
     own = supported[at.MODES][: len(modes)]
-    mode = int(
-        np.abs(shifts - common).argmin() if together else (np.abs(shifts) * (own | ~own.any())).argmax()
-    )
+    claims = -np.abs(shifts - common) if together else np.abs(shifts) * (own | ~own.any())
+    mode = int(claims.argmax())
     percent = 100 * abs(math.expm1(shifts[mode] / 100))
     values = {"frequency_hz": hertz(modes[mode][0], scene.rate_hz), "percent": percent}
     reason = Reason(("modes-" if together else "mode-") + _direction(shifts[mode]), values)
-    return _Symptom(
-        _gravity(percent, _GRADES_PERCENT), reason, at.COMMON if together else at.MODES.start + mode
-    )
+    place = at.COMMON if together else at.MODES.start + mode
+    return _Symptom(_gravity(percent, _GRADES_PERCENT), reason, place)
 
 
 def _damping(scene: Scene, latest: Floats, supported: np.ndarray) -> _Symptom | None:
@@ -126,9 +121,8 @@ def _damping(scene: Scene, latest: Floats, supported: np.ndarray) -> _Symptom | 
         return None
     modes, rise_db = scene.reference.modes, -float(latest[at.SHARPNESS])
     values = {"frequency_hz": hertz(modes[len(modes) // 2][0], scene.rate_hz), "percent": _percent(rise_db)}
-    return _Symptom(
-        _gravity(rise_db, _GRADES_DB), Reason(f"damping-{_direction(rise_db)}", values), at.SHARPNESS
-    )
+    reason = Reason(f"damping-{_direction(rise_db)}", values)
+    return _Symptom(_gravity(rise_db, _GRADES_DB), reason, at.SHARPNESS)
 
 
 def _band(scene: Scene, latest: Floats, supported: np.ndarray) -> _Symptom | None:
@@ -146,7 +140,6 @@ def _band(scene: Scene, latest: Floats, supported: np.ndarray) -> _Symptom | Non
 
 
 def _broad_change(scene: Scene, latest: Floats, among: np.ndarray | np.bool_) -> _Symptom:
-    # Spectra have a mean of zero, so a rise lowers the rest: it is measured from the bands that rose least.
     rises_db = latest[at.BANDS] - np.quantile(latest[at.BANDS], _GROUND_SHARE)
     changes_db = np.where(rises_db > 0, rises_db, latest[at.BANDS])
     # Damage adds energy, so a fall is named only if it is twice as large as any rise.
@@ -181,9 +174,7 @@ def _sensor_doubt(scene: Scene, latest: Floats) -> _Symptom | None:
         return None
     band = int(np.where(upper[0] > BAND_ANGLES, changes_db, -np.inf).argmax())
     gravity, reason, _ = _broad_change(scene, latest, np.arange(len(usual_db)) == band)
-    return (
-        _Symptom(gravity, Reason("modes-faded", reason.values), band) if reason.code != "band-fell" else None
-    )
+    return None if reason.code == "band-fell" else _Symptom(gravity, Reason("modes-faded", reason.values), 0)
 
 
 def _history_of(scene: Scene, sign: int) -> Floats:
