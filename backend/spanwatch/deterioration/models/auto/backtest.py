@@ -86,7 +86,7 @@ class Backtest(Fit):
                 forecast=names
             ),
             msg("Assets in each state, found and forecast"): self.counts.round(1),
-        }
+        } | super().tables()
 
 
 def backtest(
