@@ -1,6 +1,7 @@
 """Configuration: defaults, then one TOML file, then SPANWATCH_* variables, then command-line options."""
 
 import difflib
+import ipaddress
 import os
 import tomllib
 from dataclasses import dataclass, field, fields
@@ -10,6 +11,7 @@ from typing import Any, get_args
 from spanwatch.errors import InputError
 
 FILE_NAME = "spanwatch.toml"
+SYSTEM_FILE = Path("/etc/spanwatch") / FILE_NAME
 DATABASE_FILE_NAME = "spanwatch.db"
 _MAX_FILE_BYTES = 100_000
 _LIMITS = {
@@ -30,6 +32,7 @@ class Config:
     host: str = "127.0.0.1"
     port: int = 8000
     public_url: str | None = None
+    trusted_proxies: str | None = None
     broker: str | None = field(default=None, repr=False)
     broker_port: int = 1883
     broker_username: str | None = None
@@ -50,10 +53,13 @@ class Config:
 def load_config(file: Path | None = None, **options: Any) -> Config:
     """Read the configuration. Options that are None count as not given.
 
-    The file is `file`, else $SPANWATCH_CONFIG, else spanwatch.toml in the working folder if it exists.
+    The file is `file`, else $SPANWATCH_CONFIG, else spanwatch.toml in the working folder if it exists,
+    else the system's, unless a store is named or lies in the working folder.
     """
     named = file or os.environ.get("SPANWATCH_CONFIG")
     path = Path(named or FILE_NAME)
+    if not named and not path.is_file() and not _has_own_store(options):
+        path = SYSTEM_FILE
     values = _read_file(path) if named or path.is_file() else {}
     for setting in fields(Config):
         variable = f"SPANWATCH_{setting.name.upper()}"
@@ -64,6 +70,13 @@ def load_config(file: Path | None = None, **options: Any) -> Config:
         values.pop("database", None)  # whoever names a folder means the database in it
     values |= {name: _converted(name, value, "the command line") for name, value in given.items()}
     return Config(**values)
+
+
+def _has_own_store(options: dict[str, Any]) -> bool:
+    is_named = any(
+        options.get(name) or os.environ.get(f"SPANWATCH_{name.upper()}") for name in ("data", "database")
+    )
+    return is_named or (Config.data / DATABASE_FILE_NAME).exists()
 
 
 def _read_file(path: Path) -> dict[str, Any]:
@@ -92,6 +105,8 @@ def _converted(name: str, value: Any, source: str) -> Any:
         close = difflib.get_close_matches(name.lower(), kinds, 1)
         hint = f"did you mean {close[0]}?" if close else f"the settings are {', '.join(kinds)}"
         raise InputError(f"{source}: there is no setting {name!r}; {hint}")
+    if name == "trusted_proxies":
+        return _networks(value, source)
     kind = kinds[name]
     try:
         if not isinstance(value, str | int | float | Path):
@@ -102,3 +117,12 @@ def _converted(name: str, value: Any, source: str) -> Any:
     if name in _LIMITS and not _LIMITS[name][0] <= result <= _LIMITS[name][1]:
         raise InputError(f"{source}: {name} must be from {_LIMITS[name][0]} to {_LIMITS[name][1]}")
     return result.expanduser() if isinstance(result, Path) else result
+
+
+def _networks(value: Any, source: str) -> str:
+    """A name or a misspelt address would match no proxy, and nothing would say so."""
+    listed = map(str, value) if isinstance(value, list) else str(value).replace(",", " ").split()
+    try:
+        return ",".join(str(ipaddress.ip_network(text)) for text in listed)
+    except ValueError as error:
+        raise InputError(f"{source}: trusted_proxies must be addresses or networks: {error}") from None

@@ -5,6 +5,7 @@ A subcommand is a module with a Typer `app`, either in `spanwatch.cli.commands` 
 """
 
 import ast
+import errno
 import importlib
 import importlib.util
 import pkgutil
@@ -18,6 +19,7 @@ from spanwatch.errors import InputError
 
 Words = tuple[str, ...]
 BAD_INPUT_EXIT_CODE = 2
+_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EROFS, errno.EIO)
 
 
 def main(arguments: list[str] | None = None) -> None:
@@ -37,6 +39,19 @@ def main(arguments: list[str] | None = None) -> None:
         _refuse(str(error))
     except (FileNotFoundError, IsADirectoryError, NotADirectoryError, PermissionError) as error:
         _refuse(f"{error.filename}: {error.strerror}" if error.filename else str(error))
+    except Exception as error:
+        if (cause := _trouble_of_the_machine(error)) is None:
+            raise
+        _refuse(cause)
+
+
+def _trouble_of_the_machine(error: Exception) -> str | None:
+    """A full disk or a database that has gone is no fault of the program, and needs no traceback."""
+    from spanwatch.store.database import DATABASE_TROUBLE, cause_of
+
+    if isinstance(error, OSError) and error.errno in _DISK_ERRORS:
+        return f"{error.filename or 'cannot write'}: {error.strerror}"
+    return f"the database failed: {cause_of(error)}" if isinstance(error, DATABASE_TROUBLE) else None
 
 
 def _refuse(message: str) -> None:

@@ -1,6 +1,7 @@
 """The options by which a command finds the store, and how commands on it read and show times."""
 
 import getpass
+import sys
 from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
@@ -8,7 +9,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from spanwatch.config import DATABASE_FILE_NAME, Config, load_config
+from spanwatch.config import Config, load_config
 from spanwatch.errors import InputError
 
 if TYPE_CHECKING:
@@ -32,10 +33,13 @@ def open_store(
     """The store that the options, the environment or the configuration file name."""
     from spanwatch.store import Store
 
-    settings = load_config(config, data=data, database=database)
-    if not create and not settings.database and not (settings.data / DATABASE_FILE_NAME).exists():
-        raise InputError(f"{settings.data}: there is no store here; name its folder with --data")
-    return Store(settings.database_url)
+    return named(Store(load_config(config, data=data, database=database).database_url, create=create))
+
+
+def named(store: "Store") -> "Store":
+    """Say which store a command has opened, so that the wrong one does not pass unseen."""
+    print(f"Store: {store.location}", file=sys.stderr, flush=True)
+    return store
 
 
 @dataclass(frozen=True)

@@ -12,15 +12,13 @@ from spanwatch.ingest.intake import store_deliveries
 from spanwatch.ingest.orders import orders_page
 from spanwatch.ingest.tally import Tally
 from spanwatch.store import Store
-from spanwatch.store.database import lock_shared_tables
+from spanwatch.store.database import DATABASE_TROUBLE, lock_shared_tables
 from spanwatch.store.tables import batch_shares
 from spanwatch_wire import messages
 from spanwatch_wire.base import WireError
 
 Message = tuple[str, bytes]  # topic, payload
 
-# The database is away, locked or full: nothing is wrong with the message.
-DATABASE_TROUBLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.InternalError, sa.exc.TimeoutError)
 _SHARE_LIFETIME_S = 7 * 86400
 _log = logging.getLogger(__name__)
 

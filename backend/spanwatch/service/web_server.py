@@ -20,7 +20,13 @@ def web_server(service: Service, config: Config) -> Iterator[tuple[str, threadin
     """Gives the address to open, and the thread that answers there."""
     app = with_monitoring(create_app(service.store, host=config.host, public_url=config.public_url), service)
     settings = uvicorn.Config(
-        app, lifespan="on", log_config=None, access_log=False, ws="none", timeout_graceful_shutdown=_GRACE_S
+        app,
+        lifespan="on",
+        log_config=None,
+        access_log=False,
+        ws="none",
+        timeout_graceful_shutdown=_GRACE_S,
+        forwarded_allow_ips=config.trusted_proxies,
     )
     server = uvicorn.Server(settings)
     with listen(config.host, config.port, "--port") as listener:

@@ -10,7 +10,7 @@ from pathlib import Path
 import sqlalchemy as sa
 
 from spanwatch.errors import InputError
-from spanwatch.store.database import Database, lock_shared_tables, sqlite_url
+from spanwatch.store.database import DATABASE_TROUBLE, Database, cause_of, lock_shared_tables, sqlite_url
 from spanwatch.store.schema import whole_schema
 from spanwatch.store.store import Store
 
@@ -21,6 +21,13 @@ def back_up(store: Store, path: Path) -> dict[str, int]:
     """Write one moment of the store to a new file, and count its rows by table. Ingest may go on."""
     if path.exists():
         raise InputError(f"{path}: exists already; a backup never replaces a file")
+    try:
+        return _write_backup(store, path)
+    except (*DATABASE_TROUBLE, sqlite3.OperationalError) as error:
+        raise InputError(f"{path}: no backup was written: {cause_of(error)}") from None
+
+
+def _write_backup(store: Store, path: Path) -> dict[str, int]:
     path.parent.mkdir(parents=True, exist_ok=True)
     with tempfile.TemporaryDirectory(prefix=".partial-", dir=path.parent) as folder:
         partial = Path(folder) / "backup.db"

@@ -23,6 +23,9 @@ Clock = Callable[[], float]
 Pages = Callable[[int, int], tuple[list[Any], int]]
 """Given a limit and an offset: those rows of a list, and the length of the whole list."""
 
+# The database is away, locked or full: nothing is wrong with what was asked of it.
+DATABASE_TROUBLE = (sa.exc.OperationalError, sa.exc.InterfaceError, sa.exc.InternalError, sa.exc.TimeoutError)
+
 _BUSY_TIMEOUT_S = 60
 _SHARED_TABLES_LOCK = 0x5350414E
 _VALUES_PER_QUERY = 5000
@@ -30,16 +33,24 @@ _to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 class Database:
-    def __init__(self, url: str, clock: Clock) -> None:
+    def __init__(self, url: str, clock: Clock, *, create: bool = True) -> None:
         self.clock = clock
-        self.engine = _create_engine(url)
+        self.engine = _create_engine(url, create)
         self.is_sqlite = self.engine.dialect.name == "sqlite"
         # SQLite's own wait polls, and lets a busy ingest starve an operator's click.
         self._turn = threading.Lock() if self.is_sqlite else nullcontext()
 
     @property
     def shown_url(self) -> str:
-        return self.engine.url.render_as_string(hide_password=True)
+        url = self.engine.url
+        secrets = [name for name in url.query if "password" in name.lower() or "secret" in name.lower()]
+        return url.difference_update_query(secrets).render_as_string(hide_password=True)
+
+    @property
+    def location(self) -> str:
+        """The whole path of a file, since a relative one hides a wrong working folder; else the URL."""
+        file = self.engine.url.database if self.is_sqlite else None
+        return str(Path(file).absolute()) if file else self.shown_url
 
     @contextmanager
     def read(self) -> Iterator[sa.Connection]:
@@ -95,6 +106,11 @@ class Database:
             return connection.execute(statement, values).rowcount
 
 
+def cause_of(error: BaseException) -> str:
+    """The driver's own first line, without the statement."""
+    return str(getattr(error, "orig", error)).strip().partition("\n")[0]
+
+
 def lock_shared_tables(connection: sa.Connection) -> None:
     """Take turns at alerts, counters and the change list until this transaction ends."""
     if connection.dialect.name == "postgresql":
@@ -133,34 +149,39 @@ def sqlite_url(path: Path) -> str:
     return sa.URL.create("sqlite", database=str(path)).render_as_string()
 
 
-def _create_engine(text: str) -> sa.Engine:
+def _create_engine(text: str, create: bool) -> sa.Engine:
     try:
         url = sa.make_url(text)
     except (sa.exc.ArgumentError, ValueError):
         raise InputError("the database must be sqlite:///FILE or postgresql://USER@HOST/NAME") from None
     family = url.get_backend_name()
     if family == "sqlite":
-        return _sqlite_engine(url)
+        return _sqlite_engine(url, create)
     if family not in ("postgresql", "postgres"):
         raise InputError(f"the database must be SQLite or PostgreSQL, not {family}")
+    if url.password and "@" in f"{url.host}{url.database}":
+        raise InputError("in the database's URL, write an @ of the password as %40")
+    defaults = {"connect_timeout": 10, "client_encoding": "utf8"}
     try:
         return sa.create_engine(
             url.set(drivername="postgresql+psycopg"),
             pool_pre_ping=True,
             hide_parameters=True,
-            connect_args={} if "connect_timeout" in url.query else {"connect_timeout": 10},
+            connect_args={name: value for name, value in defaults.items() if name not in url.query},
         )
     except ImportError:
         raise InputError("PostgreSQL needs its driver. In a clone, run: pip install '.[postgres]'") from None
 
 
-def _sqlite_engine(url: sa.URL) -> sa.Engine:
+def _sqlite_engine(url: sa.URL, create: bool) -> sa.Engine:
     # Without an isolation level the driver begins no transactions, and `write` can begin its own.
     arguments = {"timeout": _BUSY_TIMEOUT_S, "isolation_level": None, "check_same_thread": False}
     if url.database in (None, "", ":memory:"):
         return sa.create_engine(url, connect_args=arguments, poolclass=sa.StaticPool, hide_parameters=True)
     path = Path(str(url.database))
     if not path.exists():
+        if not create:
+            raise InputError(f"{path.absolute()}: there is no store here; name its folder with --data")
         path.parent.mkdir(parents=True, exist_ok=True)
         os.close(os.open(path, os.O_CREAT | os.O_WRONLY, 0o600))  # it will hold the nodes' keys
     engine = sa.create_engine(url, connect_args=arguments, hide_parameters=True, max_overflow=50)

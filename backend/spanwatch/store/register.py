@@ -6,7 +6,7 @@ from typing import Any
 
 import sqlalchemy as sa
 
-from spanwatch.errors import InputError
+from spanwatch.errors import InputError, Refusal
 from spanwatch.messages.message import coded, msg
 from spanwatch.store import tables
 from spanwatch.store.checks import MAX_TEXT_CHARACTERS, NotFoundError, checked_id, checked_text
@@ -96,6 +96,9 @@ def _merge(connection: sa.Connection, table: sa.Table, rows: list[dict[str, Any]
         merged[row["id"]] = before | row
         if "attributes" in row:
             merged[row["id"]]["attributes"] = before["attributes"] | row["attributes"]
+    # Browsers and HTTP clients would read it as part of the address.
+    if dots := sorted({".", ".."} & (merged.keys() - known.keys())):
+        raise Refusal("bad_id", id=dots[0])
     if changed := [row for key, row in sorted(merged.items()) if row != known.get(key)]:
         insert = upsert(connection, table)
         update = {field: insert.excluded[field] for field in defaults}

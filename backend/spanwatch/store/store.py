@@ -10,7 +10,7 @@ from spanwatch.errors import InputError
 from spanwatch.store import migrations, tables
 from spanwatch.store.alerts import Alerts
 from spanwatch.store.commands import Commands
-from spanwatch.store.database import Clock, Database, upsert
+from spanwatch.store.database import Clock, Database, cause_of, upsert
 from spanwatch.store.nodes import Nodes
 from spanwatch.store.records import Records
 from spanwatch.store.register import Register
@@ -18,21 +18,21 @@ from spanwatch.store.waveforms import Waveforms
 
 
 class Store(Database):
-    """Opens `sqlite:///FILE` or `postgresql://...`, creating or migrating its tables.
+    """Opens `sqlite:///FILE` or `postgresql://...`, migrating its tables, or with `create` making them.
 
     Threads may share a store. Bad input raises InputError, and changes nothing.
     """
 
-    def __init__(self, url: str, *, clock: Clock = time.time) -> None:
+    def __init__(self, url: str, *, clock: Clock = time.time, create: bool = True) -> None:
         # Scoring lies a floor above, and imports this package. `Store.scoring` is its released front.
         from spanwatch.store.scoring import Scoring, begin_baseline
 
-        super().__init__(url, clock)
+        super().__init__(url, clock, create=create)
         try:
-            migrations.upgrade(self)
+            migrations.upgrade(self, create=create)
         except sa.exc.DBAPIError as error:
             self.close()
-            cause = str(error.orig).strip().partition("\n")[0]
+            cause = cause_of(error)
             raise InputError(f"cannot open the database {self.shown_url}: {cause}") from None  # noqa: INT001
         except InputError:
             self.close()

@@ -5,8 +5,10 @@ import sys
 import numpy as np
 import pytest
 
+from spanwatch.batch import runner
 from spanwatch.batch.runner import open_runner
 from spanwatch.deterioration import fit_markov, load_model
+from spanwatch.errors import InputError
 from spanwatch.monitoring.recordings import Options
 from spanwatch.readers.recordings.joint import read_files
 from spanwatch_sim.inspections.markov import markov_pairs
@@ -100,3 +102,24 @@ def test_a_cluster_gives_the_same_although_a_worker_is_killed(archive, pairs, tm
         on_cluster = run_cli(*search, "--cluster", address).json
     assert [file.observation.aic for file in files] == [f.observation.aic for f in read_files(paths, options)]
     assert on_cluster == run_cli(*search, "--jobs", 1).json
+
+
+def test_a_cluster_whose_last_worker_has_gone_is_not_awaited_for_ever(monkeypatch):
+    from distributed import LocalCluster
+
+    monkeypatch.setattr(runner, "_WORKER_TIMEOUT_S", 0.2)
+    monkeypatch.setattr(runner, "_CHECK_WORKERS_EVERY_S", 0.05)
+    with (
+        LocalCluster(
+            n_workers=1,
+            processes=False,
+            dashboard_address=None,
+            scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
+        ) as cluster,
+        runner.open_runner(cluster.scheduler_address) as run,
+    ):
+        assert list(run(abs, [-1])) == [1]
+        cluster.scale(0)
+        wait_until(lambda: not cluster.scheduler.workers, "the worker to go")
+        with pytest.raises(InputError, match="has had no worker"):
+            list(run(abs, [-2]))

@@ -5,18 +5,22 @@ import json
 import re
 import subprocess
 import threading
+import time
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
+from types import SimpleNamespace
 
 import httpx
 import pytest
 
 from spanwatch import InputError
+from spanwatch.cli.commands import export_influx
 from spanwatch.exports.influx import FIELDS, InfluxExport, InfluxUnavailableError
 from spanwatch.store import Store
 from spanwatch.store.database import sqlite_url
-from tests.support.backend import Clock, Sensor, at_day, collect, deliver
+from tests.support.backend import DAY_S, Clock, Sensor, at_day, collect, deliver
 from tests.support.cli import run_cli
+from tests.support.postgres import shared_postgres
 from tests.support.servers import find_program, free_port, is_listening, wait_until
 
 JOINT = "大橋 P1,a=b\\"
@@ -29,8 +33,8 @@ def store(tmp_path):
 
 
 @contextlib.contextmanager
-def victoria_metrics(folder, port):
-    options = [f"-httpListenAddr=127.0.0.1:{port}", f"-storageDataPath={folder}", "-retentionPeriod=100y"]
+def victoria_metrics(folder, port, settings=("-retentionPeriod=100y",)):
+    options = [f"-httpListenAddr=127.0.0.1:{port}", f"-storageDataPath={folder}", *settings]
     with subprocess.Popen([find_program("victoria-metrics"), *options], stderr=subprocess.DEVNULL) as server:
         try:
             wait_until(lambda: is_listening(port), "VictoriaMetrics")
@@ -117,3 +121,55 @@ def test_the_dashboard_asks_only_for_exported_fields():
     queries = [target["query"] for panel in dashboard["panels"] for target in panel["targets"]]
     asked = {re.match(r'SELECT "(\w+)" FROM "spanwatch"', query)[1] for query in queries}
     assert {"score"} < asked <= set(FIELDS)
+
+
+def test_what_victoria_metrics_drops_or_doubles_by_default_is_said(store, tmp_path):
+    store.clock, port = time.time, free_port()
+    url, sensor = f"http://127.0.0.1:{port}", Sensor.on(store)
+    deliver(store, sensor.days(40), [sensor.contact(39, time.time() - DAY_S / 2)])
+    with victoria_metrics(tmp_path / "metrics", port, settings=()):
+        outcome = run_cli("export", "influx", "--url", url, "--data", tmp_path, "--json")
+        kept = len(series(url, "spanwatch_aic", outcome.json["points"])["values"])
+    assert [outcome.json[key] for key in ("points", "dropped", "unconfirmed")] == [kept, 40 - kept, 0]
+    assert "retention of 31 days" in outcome.stderr and "keeps a point twice" in outcome.stderr
+
+
+def test_a_write_that_is_too_large_is_halved_and_a_login_page_is_no_delivery(store):
+    collect(store, Sensor.on(store), 0, 4)
+    with server_answering((200, "Sign in"), (302, ""), (413, ""), (204, ""), (204, "")) as (url, bodies):
+        export = InfluxExport(store, url, "bucket", "org", None)
+        for message in ("login page", "302"):
+            with pytest.raises(InputError, match=message):
+                export.catch_up()
+        outcome = export.catch_up()
+    assert (outcome.points, outcome.unconfirmed) == (4, 4)
+    assert "\n".join(bodies[3:]) == bodies[2]
+
+
+def test_a_running_export_outlasts_its_database(monkeypatch):
+    server = shared_postgres()
+    database = server.new_database()
+    name = database.rpartition("/")[2]
+    with Store(database, clock=Clock()) as store:
+        sensor = Sensor.on(store)
+
+    def shut():
+        server.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false")
+        server.execute(
+            f"SELECT pg_terminate_backend(pid, 9000) FROM pg_stat_activity WHERE datname = '{name}'"
+        )
+
+    def reopen():
+        server.execute(f"ALTER DATABASE {name} ALLOW_CONNECTIONS true")
+        with Store(database, clock=Clock()) as store:
+            collect(store, sensor, 0, 2)
+
+    def interrupt():
+        raise KeyboardInterrupt
+
+    pauses = iter((shut, reopen, interrupt))
+    monkeypatch.setattr(export_influx, "time", SimpleNamespace(sleep=lambda _: next(pauses)()))
+    monkeypatch.setattr(export_influx.signal, "signal", lambda *_: None)
+    with server_answering((204, "")) as (url, _):
+        outcome = run_cli("export", "influx", "--url", url, "--database", database, "--every", 1)
+    assert (outcome.code, outcome.stdout) == (0, "Sent 2 points.\n") and "keep trying" in outcome.stderr

@@ -4,8 +4,10 @@ from http.server import BaseHTTPRequestHandler, HTTPServer
 
 import pytest
 
-from spanwatch.notices import outbox
+from spanwatch.notices import Message, outbox
+from spanwatch.notices.delivery import deliver
 from spanwatch.store.alerts import change_alert
+from spanwatch.store.web_tables import notice_targets
 from spanwatch.web.areas.notices.sender import Sender
 from tests.support.backend import CRACK, at_day, collect
 from tests.support.servers import wait_until
@@ -18,6 +20,11 @@ class Hook(BaseHTTPRequestHandler):
     def do_POST(self):
         self.server.heard.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
         self.send_response(self.server.status)
+        self.send_header("Location", "/login")
+        self.end_headers()
+
+    def do_GET(self):
+        self.send_response(200)
         self.end_headers()
 
     def log_message(self, *_):
@@ -167,3 +174,38 @@ def test_the_running_server_sends_by_itself(workplace, hook, monkeypatch):
     with workplace.browser():
         crack_j5(workplace)
         assert "J5" in wait_until(lambda: hook.heard, "the notice")[0]["title"]
+
+
+def test_a_redirect_to_a_login_page_is_no_delivery(workplace, hook):
+    add_target(workplace, hook)
+    hook.status = 302
+    crack_j5(workplace)
+    work(workplace)
+    [notice] = workplace.program("admin").items("/notices")
+    assert (len(hook.heard), notice["state"]) == (1, "queued")
+
+
+@pytest.mark.parametrize(
+    ("url", "shown"),
+    [
+        ("ntfy://hunter2", "ntfys://…"),
+        ("json://user:a@hunter2@127.0.0.1:9/x", "json://127.0.0.1:9/…"),
+        ("json://user:a@hunter2.b/c@127.0.0.1/x", "json://…"),
+        ("slack://hunter2/hunter2/hunter2", "slack://…"),
+    ],
+)
+def test_a_target_shows_no_secret_whatever_was_stored_for_showing(workplace, url, shown):
+    admin = workplace.program("admin")
+    assert admin.api("POST", "/notice-targets", json={"name": "Duty", "url": url})["shown_url"] == shown
+    workplace.store.change(notice_targets.update().values(shown_url=url))
+    assert (
+        "hunter2" not in f"{admin.items('/notice-targets')}{workplace.browser('admin').get('/notices').text}"
+    )
+
+
+def test_a_password_with_an_at_sign_works_and_the_log_quotes_no_topic(hook, caplog):
+    address = f"127.0.0.1:{hook.server_port}"
+    assert deliver(f"json://user:a@b@{address}/", Message("title", "body"))
+    hook.status = 403
+    assert not deliver(f"ntfy://{address}/hunter2?mode=private", Message("title", "body"))
+    assert "403" in caplog.text and "hunter2" not in caplog.text

@@ -2,9 +2,11 @@ import io
 
 import pytest
 
+from spanwatch import config
 from spanwatch.cli.store_options import open_store
 from tests.support.backend import CRACK, Sensor, collect
 from tests.support.cli import run_cli
+from tests.support.postgres import shared_postgres
 from tests.support.servers import closed_port
 
 
@@ -62,6 +64,10 @@ def test_rescore_changes_nothing_until_applied():
     ("words", "message"),
     [
         ("node list --data elsewhere", "no store here"),
+        ("node list --database sqlite:///typo.db", "no store here"),
+        ("node list --database postgresql://me:a@b@127.0.0.1:{port}/x", "as %40"),
+        ("node add --joint ..", "cannot be an id"),
+        ("node add --joint J2 --bridge .", "cannot be an id"),
         ("node add 1", "another key"),
         ("node add 9999999999", "from 0 to 2147483647"),
         ("node add --bridge B2", "needs a joint"),
@@ -81,3 +87,28 @@ def test_bad_input_exits_with_two_and_the_cause(words, message):
     with closed_port() as port:
         outcome = run_cli(*words.format(port=port).split())
     assert (outcome.code, outcome.stdout) == (2, "") and message in outcome.stderr
+
+
+def test_a_shell_on_a_deployed_server_uses_its_store_and_names_it(tmp_path, monkeypatch):
+    monkeypatch.setattr(config, "SYSTEM_FILE", tmp_path / "system.toml")
+    config.SYSTEM_FILE.write_text('data = "deployed"')
+    for words in (("node", "add"), ("backup", "copy.db"), ("user", "list")):
+        assert run_cli(*words).stderr == f"Store: {tmp_path / 'deployed' / 'spanwatch.db'}\n"
+    assert not (tmp_path / "spanwatch-data").exists()
+
+
+def test_reading_makes_no_tables_and_shows_no_password():
+    url = shared_postgres().new_database() + "?password=hunter2"
+    outcomes = [run_cli("node", word, "--database", url) for word in ("list", "list", "add", "list")]
+    assert [outcome.code for outcome in outcomes] == [2, 2, 0, 0]
+    assert all(
+        url.partition("@")[2].partition("?")[0] in one.stderr and "hunter2" not in one.stderr
+        for one in outcomes
+    )
+
+
+def test_a_database_that_is_not_in_unicode_is_refused():
+    server = shared_postgres()
+    server.execute("CREATE DATABASE plain ENCODING SQL_ASCII TEMPLATE template0")
+    outcome = run_cli("node", "add", "--database", server.url("plain"))
+    assert outcome.code == 2 and "encoding SQL_ASCII" in outcome.stderr

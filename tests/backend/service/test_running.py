@@ -232,3 +232,19 @@ def test_serve_with_two_workers_stores_everything_and_leaves_no_process(tmp_path
 def test_each_unit_runs_a_real_command_with_real_options(unit):
     [line] = re.findall(r"^ExecStart=\S+/spanwatch (.*)$", unit.read_text(), re.MULTILINE)
     assert run_cli(*shlex.split(line.replace("%i", "0")), "--help").code == 0
+
+
+@pytest.mark.parametrize(("trusted", "other_desk"), [(None, 429), ("127.0.0.2/31", 303)])
+def test_behind_a_trusted_proxy_one_desk_cannot_lock_out_another(config, trusted, other_desk):
+    config = load_config(data=config.data, port=0, ingest=False, trusted_proxies=trusted)
+    proxy = httpx.HTTPTransport(local_address="127.0.0.2")
+    with run_service(config) as service, httpx.Client(base_url=service.web_url, transport=proxy) as client:
+        Accounts(service.store).users.add("ada", "a long enough password", "admin")
+        form = {"name": "ada", "csrf": re.search(r'name="csrf" value="(\w+)"', client.get("/login").text)[1]}
+
+        def sign_in(desk, password):
+            headers = {"X-Forwarded-For": desk}
+            return client.post("/login", data=form | {"password": password}, headers=headers).status_code
+
+        assert [sign_in("192.0.2.1", "wrong") for _ in range(6)][-1] == 429
+        assert sign_in("192.0.2.2", "a long enough password") == other_desk

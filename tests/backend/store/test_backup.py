@@ -8,6 +8,7 @@ from spanwatch.store.database import sqlite_url
 from spanwatch.store.schema import whole_schema
 from tests.support.backend import CRACK, Sensor, collect, deliver, orders
 from tests.support.cli import run_cli
+from tests.support.disk import full_disk
 from tests.support.postgres import shared_postgres
 
 
@@ -65,3 +66,10 @@ def test_nothing_is_overwritten_and_a_damaged_backup_is_refused(tmp_path):
         outcome = run_cli(*arguments)
         assert outcome.code == 2 and message in outcome.stderr
     assert not (tmp_path / "new").exists()
+
+
+def test_a_backup_to_a_full_disk_says_so_and_leaves_nothing(store, database_url, tmp_path):
+    with full_disk(100_000):
+        outcome = run_cli("backup", tmp_path / "backups" / "copy.db", "--database", database_url)
+    assert outcome.code == 2 and "disk" in outcome.stderr.partition("Error:")[2]
+    assert list((tmp_path / "backups").iterdir()) == []

@@ -149,3 +149,13 @@ def test_entries_are_edited_and_removed_unless_in_use(workplace):
     assert "Removed." in words(engineer.submit("/register/assets/D1/remove"))
     engineer.api("GET", "/assets/D1", 404)
     assert "Node 8 is registered" in words(engineer.submit("/register/nodes", node_id="", asset_id=""))
+
+
+def test_an_import_does_nothing_but_what_its_parameters_say(client):
+    files = {"file": ("register.csv", CLEAN.encode())}
+    assert not client.api("POST", "/register/import?apply=false", files=files)["applied"]
+    assert "“aply”" in upload(client, CLEAN, 422, aply="false")["detail"]
+    for path in ("/register/import?sheet=2", "/register/import?dry_run=true"):
+        assert client.api("POST", path, 422, files=files)["code"] == "ignored_parameter"
+    client.api("PUT", "/assets/J1?kind=deck", 422, json={})
+    assert client.items("/assets") == []

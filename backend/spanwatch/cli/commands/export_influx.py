@@ -34,12 +34,18 @@ def export_influx(
     as_json: output.JsonFlag = False,
 ) -> None:
     from spanwatch.exports.influx import InfluxExport, InfluxUnavailableError
+    from spanwatch.store.database import DATABASE_TROUBLE, cause_of
 
     token = (
         token_file.read_text("utf-8-sig").strip() if token_file else os.environ.get("SPANWATCH_INFLUX_TOKEN")
     )
     with where.open() as store:
         export = InfluxExport(store, url, bucket, org, token)
+        if export.keeps_repeats():
+            output.warn(
+                "This server keeps a point twice if it is sent twice, as after --restart or a rescoring. "
+                "Start it with -dedup.minScrapeInterval=1ms."
+            )
         if restart:
             export.restart()
         if every is None:
@@ -52,6 +58,8 @@ def export_influx(
                     _catch_up(export, as_json, quiet=True)
                 except InfluxUnavailableError as error:
                     output.warn(str(error))
+                except DATABASE_TROUBLE as error:
+                    output.warn(f"The database failed; will keep trying: {cause_of(error)}")
                 time.sleep(every)
         except KeyboardInterrupt:
             return
@@ -61,6 +69,8 @@ def _catch_up(export: "InfluxExport", as_json: bool, quiet: bool) -> None:
     outcome = export.catch_up()
     for refusal in outcome.refusals:
         output.warn(f"The server dropped some points: {refusal}")
+    if outcome.unconfirmed:
+        output.warn(f"The server does not tell whether it kept {outcome.unconfirmed} of the points.")
     if outcome.without_time:
         output.warn(f"{outcome.without_time} summaries have no known time; they follow once they have one.")
     if quiet and not outcome.points:
@@ -68,4 +78,7 @@ def _catch_up(export: "InfluxExport", as_json: bool, quiet: bool) -> None:
     if as_json:
         output.print_json(asdict(outcome))
     else:
-        output.say(f"Sent {outcome.points} points.")
+        output.say(
+            f"Sent {outcome.points} points."
+            + f" {outcome.dropped} more were dropped." * bool(outcome.dropped)
+        )

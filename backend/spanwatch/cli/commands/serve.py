@@ -6,7 +6,7 @@ import typer
 
 from spanwatch.cli.output import new_app
 from spanwatch.cli.service_options import BrokerOption, WorkersOption, prepare_process
-from spanwatch.cli.store_options import StoreOptions
+from spanwatch.cli.store_options import StoreOptions, named
 
 app = new_app()
 
@@ -41,7 +41,7 @@ def serve(
     )
     prepare_process()
     with run_service(settings) as service, stopped_by_signals(service):
-        print(f"Store:  {service.store.shown_url}")
+        print(f"Store:  {named(service.store).shown_url}")
         print(f"Broker: {service.broker_url or 'none; workers run elsewhere'}")
         print(f"Pages:  {service.web_url}", flush=True)
         service.wait()

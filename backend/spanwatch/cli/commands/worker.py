@@ -9,7 +9,7 @@ import typer
 
 from spanwatch.cli.output import new_app
 from spanwatch.cli.service_options import BrokerOption, WorkersOption, prepare_process
-from spanwatch.cli.store_options import StoreOptions
+from spanwatch.cli.store_options import StoreOptions, named
 
 app = new_app()
 
@@ -29,6 +29,7 @@ def worker(
     settings = where.settings(workers=workers, broker=broker)
     prepare_process()
     with run_worker(settings, number) as service, stopped_by_signals(service):
+        named(service.store)
         if until_input_ends:
             threading.Thread(target=_after_input, args=(service.stop,), daemon=True).start()
         print(f"Worker {number} of {settings.workers}: {service.broker_url}", flush=True)

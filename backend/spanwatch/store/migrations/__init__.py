@@ -22,14 +22,18 @@ version_table = sa.Table(
 )
 
 
-def upgrade(database: Database) -> None:
+def upgrade(database: Database, *, create: bool = True) -> None:
     """Create the tables, or migrate older ones, in one transaction. Refuses a newer or foreign database."""
     with database.read() as connection:
-        if _revision(connection, database) == REVISIONS[-1]:
-            return
+        revision = _revision(connection, database)
+    if revision == REVISIONS[-1]:
+        return
+    if revision is None and not create:
+        raise InputError(f"{database.location}: there is no store here, only an empty database")
     with database.write() as connection:
         lock_shared_tables(connection)
         if _revision(connection, database) is None:
+            _require_unicode(connection, database)
             whole_schema().create_all(connection, checkfirst=False)
             version_table.create(connection)
             connection.execute(version_table.insert().values(version_num=REVISIONS[-1]))
@@ -45,6 +49,14 @@ def alembic_config(connection: sa.Connection) -> "Config":
     config = Config(attributes={"connection": connection})
     config.set_main_option("script_location", str(Path(__file__).parent).replace("%", "%%"))
     return config
+
+
+def _require_unicode(connection: sa.Connection, database: Database) -> None:
+    if not database.is_sqlite and (encoding := connection.scalar(sa.text("SHOW server_encoding"))) != "UTF8":
+        raise InputError(
+            f"{database.shown_url} has the encoding {encoding}, and names need UTF8; "
+            "make it with: createdb --encoding UTF8 --template template0"
+        )
 
 
 def _revision(connection: sa.Connection, database: Database) -> str | None:

@@ -9,6 +9,7 @@ from fastapi.routing import APIRoute
 
 from spanwatch.accounts import Role
 from spanwatch.errors import Refusal
+from spanwatch.web.shell.parameters import refuse_ignored_parameters
 from spanwatch.web.shell.visit import Visit
 
 _READING_METHODS = ("GET", "HEAD", "OPTIONS")
@@ -59,6 +60,8 @@ async def _admit(request: Request, role: Role | None) -> Visit:
             raise Refusal(f"needs_{role}", 403)
     if request.method not in _READING_METHODS:
         await _check_not_forged(visit, request)
+        if visit.is_api:
+            await refuse_ignored_parameters(request)
     return visit
 
 

@@ -6,6 +6,7 @@ from fastapi import APIRouter
 from pydantic import Field
 
 from spanwatch.messages.locale import Language
+from spanwatch.notices.delivery import shown
 from spanwatch.notices.targets import Targets
 from spanwatch.store.alerts import Severity, severity_name, severity_number
 from spanwatch.web.schema.limits import Name, Note, RowId, Zone
@@ -113,4 +114,5 @@ def _row(target: NewTarget) -> dict[str, Any]:
 
 
 def _target(row: Any) -> Target:
-    return Target.of(row, min_severity=severity_name(row.min_severity))
+    # Not the stored form, in which earlier releases left some secrets.
+    return Target.of(row, min_severity=severity_name(row.min_severity), shown_url=shown(row.url))

@@ -123,9 +123,10 @@ def import_register(
     apply: Annotated[bool, Form(description="False only says what would change.")] = True,
     columns: Annotated[Note, Form(description="Such as `asset=Code,bridge=Structure`.")] = "",
     sheet: Annotated[Name, Form(description="For a workbook with several sheets.")] = "",
+    apply_in_query: Annotated[bool, Query(alias="apply", description="False here counts too.")] = True,
 ) -> Import:
     """Add to the register and update it from a CSV or Excel file. An empty cell changes nothing."""
-    return import_upload(visit, file, sheet, _given_columns(columns), apply)
+    return import_upload(visit, file, sheet, _given_columns(columns), apply and apply_in_query)
 
 
 def import_upload(visit: Visit, file: UploadFile, sheet: str, given: dict[str, str], apply: bool) -> Import:
