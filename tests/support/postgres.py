@@ -1,6 +1,7 @@
 """A real PostgreSQL in a temporary folder, on a free loopback port."""
 
 import atexit
+import contextlib
 import functools
 import itertools
 import os
@@ -56,6 +57,20 @@ class Postgres:
         if self._process is not None:
             self._process.send_signal(signal.SIGINT)
             self._process.wait()
+
+    @contextlib.contextmanager
+    def frozen(self):
+        """Its connections stay open, and nothing answers on them."""
+        pid = self._process.pid
+        os.kill(pid, signal.SIGSTOP)
+        children = [int(child) for child in Path(f"/proc/{pid}/task/{pid}/children").read_text().split()]
+        try:
+            for child in children:
+                os.kill(child, signal.SIGSTOP)
+            yield
+        finally:
+            for each in (*children, pid):
+                os.kill(each, signal.SIGCONT)
 
     def close(self):
         self.stop()

@@ -3,14 +3,16 @@
 import hashlib
 import secrets
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from sqlalchemy import delete, func, insert, or_, select, update
 
 from spanwatch.accounts.model import AccountError, Role, Token, User
 from spanwatch.accounts.users import find_user
 from spanwatch.store import Store
+from spanwatch.store.database import DATABASE_TROUBLE
 from spanwatch.store.web_tables import api_tokens, sessions, users
 
 DAY_S = 86_400
@@ -28,16 +30,28 @@ def _digest(secret: str) -> str:
     return hashlib.sha256(secret.encode(errors="replace")).hexdigest()
 
 
+class _Unstored(NamedTuple):
+    user_id: int
+    password_hash: str
+    ends_at: float
+
+
 class Sessions:
     def __init__(self, store: Store, clock: Callable[[], float]) -> None:
         self._store, self._clock = store, clock
+        # Sessions that a full disk refused, so that pages can still be read. They end with this process.
+        self._unstored: dict[str, _Unstored] = {}
 
     def start(self, user: User) -> str:
         secret, now_s = secrets.token_urlsafe(32), self._clock()
         row = {"digest": _digest(secret), "user_id": user.id, "created_at": now_s, "last_used_at": now_s}
-        with self._store.write() as connection:
-            connection.execute(delete(sessions).where(sessions.c.last_used_at < now_s - SESSION_IDLE_S))
-            connection.execute(insert(sessions), row)
+        try:
+            with self._store.write() as connection:
+                connection.execute(delete(sessions).where(sessions.c.last_used_at < now_s - SESSION_IDLE_S))
+                connection.execute(insert(sessions), row)
+        except DATABASE_TROUBLE:
+            password_hash = self._store.scalar(select(users.c.password_hash).filter_by(id=user.id))
+            self._unstored[_digest(secret)] = _Unstored(user.id, password_hash, now_s + SESSION_IDLE_S)
         return secret
 
     def owner(self, secret: str) -> User | None:
@@ -48,13 +62,23 @@ class Sessions:
         query = select(users, sessions.c.last_used_at).join(sessions).where(this, live, ~users.c.disabled)
         row = self._store.first(query)
         if row is None:
-            return None
+            return self._owner_of_unstored(secret)
         if now_s - row.last_used_at > _USE_NOTED_EVERY_S:
-            self._store.change(update(sessions).where(this).values(last_used_at=now_s))
+            with suppress(*DATABASE_TROUBLE):
+                self._store.change(update(sessions).where(this).values(last_used_at=now_s))
         return User.from_row(row)
 
     def end(self, secret: str) -> None:
-        self._store.change(delete(sessions).where(sessions.c.digest == _digest(secret)))
+        if self._unstored.pop(_digest(secret), None) is None:
+            self._store.change(delete(sessions).where(sessions.c.digest == _digest(secret)))
+
+    def _owner_of_unstored(self, secret: str) -> User | None:
+        session = self._unstored.get(_digest(secret))
+        if session is None or session.ends_at <= self._clock():
+            return None
+        unchanged = select(users).filter_by(id=session.user_id, password_hash=session.password_hash)
+        row = self._store.first(unchanged.where(~users.c.disabled))
+        return row and User.from_row(row)
 
 
 class Tokens:
@@ -108,7 +132,8 @@ class Tokens:
         if row is None:
             return None
         if row.last_used_at is None or now_s - row.last_used_at > _USE_NOTED_EVERY_S:
-            self._store.change(update(api_tokens).where(this).values(last_used_at=now_s))
+            with suppress(*DATABASE_TROUBLE):
+                self._store.change(update(api_tokens).where(this).values(last_used_at=now_s))
         user, token_role = User.from_row(row), Role(row.token_role)
         return replace(user, role=token_role) if user.role.covers(token_role) else user
 

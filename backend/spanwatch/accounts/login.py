@@ -3,6 +3,7 @@
 import math
 import threading
 from collections.abc import Callable
+from functools import cached_property
 
 from sqlalchemy import Connection, delete, insert, select, update
 
@@ -10,6 +11,7 @@ from spanwatch.accounts import passwords
 from spanwatch.accounts.model import AccountError, User, name_key
 from spanwatch.accounts.users import MAX_NAME_LENGTH
 from spanwatch.store import Store
+from spanwatch.store.database import DATABASE_TROUBLE, Database
 from spanwatch.store.web_tables import login_attempts, users
 
 WINDOW_S = 15 * 60
@@ -28,22 +30,41 @@ class Login:
         """The user whose password this is. Unknown names are refused and counted like wrong passwords."""
         key, address, now_s = name_key(name)[: MAX_NAME_LENGTH + 1], address[:64], self._clock()
         # Counted before the slow check, so that guesses sent at once do not all get through.
-        with self._counting, self._store.write() as connection:
-            connection.execute(delete(login_attempts).where(login_attempts.c.at <= now_s - WINDOW_S))
-            _refuse_if_too_many(connection, key, address, now_s)
-            connection.execute(insert(login_attempts), {"name_key": key, "address": address, "at": now_s})
-            row = connection.execute(users.select().where(users.c.name_key == key, ~users.c.disabled)).first()
+        with self._counting:
+            try:
+                _count_attempt(self._store, key, address, now_s)
+            except DATABASE_TROUBLE:
+                _count_attempt(self._spare, key, address, now_s)
+        row = self._store.first(users.select().where(users.c.name_key == key, ~users.c.disabled))
         if not passwords.matches(row.password_hash if row else None, password) or row is None:
             raise AccountError("bad_login")
         renewed_hash = passwords.renewed(row.password_hash, password)
-        with self._store.write() as connection:
-            unchanged = update(users).filter_by(id=row.id, password_hash=row.password_hash)
-            if not connection.execute(
-                unchanged, {"last_login_at": now_s, "password_hash": renewed_hash}
-            ).rowcount:
-                raise AccountError("bad_login")
-            connection.execute(delete(login_attempts).filter_by(name_key=key, address=address))
+        forget_attempts = delete(login_attempts).filter_by(name_key=key, address=address)
+        try:
+            with self._store.write() as connection:
+                unchanged = update(users).filter_by(id=row.id, password_hash=row.password_hash)
+                if not connection.execute(
+                    unchanged, {"last_login_at": now_s, "password_hash": renewed_hash}
+                ).rowcount:
+                    raise AccountError("bad_login")
+                connection.execute(forget_attempts)
+        except DATABASE_TROUBLE:
+            self._spare.change(forget_attempts)
         return User.from_row(row)
+
+    @cached_property
+    def _spare(self) -> Database:
+        """Counts attempts in memory while the disk is full, so that signing in neither stops nor is free."""
+        spare = Database("sqlite://", self._clock)
+        login_attempts.create(spare.engine)
+        return spare
+
+
+def _count_attempt(database: Database, key: str, address: str, now_s: float) -> None:
+    with database.write() as connection:
+        connection.execute(delete(login_attempts).where(login_attempts.c.at <= now_s - WINDOW_S))
+        _refuse_if_too_many(connection, key, address, now_s)
+        connection.execute(insert(login_attempts), {"name_key": key, "address": address, "at": now_s})
 
 
 def _refuse_if_too_many(connection: Connection, key: str, address: str, now_s: float) -> None:

@@ -54,6 +54,8 @@ class InfluxExport:
     """One destination. Each URL, organisation and bucket has a cursor of its own."""
 
     def __init__(self, store: Store, url: str, bucket: str, org: str, token: str | None) -> None:
+        if store.is_drill:
+            raise InputError("This store is a drill, which sends nothing.")
         address = urlsplit(url)
         if address.scheme not in ("http", "https") or not address.hostname or "@" in url or address.query:
             raise InputError("The InfluxDB URL must look like https://host:8086, with no password in it.")

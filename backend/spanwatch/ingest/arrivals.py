@@ -75,6 +75,8 @@ def verify(
         if node is None or node["revoked_at"] is not None:
             reason, state = ("unknown-node", "not registered") if node is None else ("revoked", "revoked")
             tally.refuse(reason, f"node {node_id} is {state}", data, gateway, node_id)
+            if node is None and node_id <= wire.MAX_NODE_ID:
+                tally.strangers[node_id] = gateway
             continue
         try:
             record, is_current = keyring.open(node_id, data)
@@ -82,6 +84,8 @@ def verify(
                 raise WireError("a contact must hold a status, and only a contact may")
         except WireError as error:
             tally.refuse(_reason(error), str(error), data, gateway, node_id)
+            if isinstance(error, AuthenticationError):
+                tally.strangers[node_id] = gateway
             continue
         arrival = arrivals.get(node_id) or arrivals.setdefault(node_id, Arrival(node))
         if isinstance(record, wire.Status) and contact is not None:

@@ -14,6 +14,7 @@ from spanwatch.monitoring.scoring import Scorer, episodes
 from spanwatch.monitoring.scoring.settings import network_settings, settings_for
 from spanwatch.store.alerts import WARNING, open_alert
 from spanwatch.store.database import select_among, upsert
+from spanwatch.store.strangers import has_other_key
 from spanwatch.store.tables import alerts, assets, bridges, nodes, patrols
 
 _DAY_S = 86400
@@ -70,7 +71,7 @@ def _raise_silences(connection: sa.Connection, now: float, scope: str, place_ids
     query = sa.select(nodes.c.id, nodes.c.asset_id, assets.c.detector_settings, quiet_since)
     query = query.add_columns(recent.with_only_columns(patrols.c.at).scalar_subquery())
     query = query.select_from(nodes.join(assets).join(bridges))
-    query = query.where(quiet_since / _DAY_S < deciding_day, ~reported)
+    query = query.where(quiet_since / _DAY_S < deciding_day, ~reported, ~has_other_key())
     if scope == "route":
         other_assets, other_nodes = assets.alias(), nodes.alias()
         company = sa.exists().select_from(other_nodes.join(other_assets))

@@ -7,6 +7,7 @@ from typing import Any
 import sqlalchemy as sa
 
 from spanwatch.store.database import upsert
+from spanwatch.store.strangers import note_strangers
 from spanwatch.store.tables import counters, gateways, quarantine
 
 # A flood of rubbish must not fill the disk. The counters go on counting.
@@ -18,6 +19,7 @@ class Tally:
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
         self.gateways: set[str] = set()
+        self.strangers: dict[int, str] = {}
         self._refused: dict[bytes, dict[str, Any]] = {}
 
     def refuse(
@@ -39,6 +41,8 @@ class Tally:
             seen = {"last_seen_at": now}
             insert = upsert(connection, gateways).on_conflict_do_update(index_elements=["id"], set_=seen)
             connection.execute(insert, [seen | {"id": gateway} for gateway in self.gateways])
+        if self.strangers:
+            note_strangers(connection, now, self.strangers)
         if self._refused:
             insert = upsert(connection, quarantine).on_conflict_do_nothing()
             connection.execute(insert, [row | {"received_at": now} for row in self._refused.values()])

@@ -34,7 +34,7 @@ class Outbox:
 
     def work(self, stopping: Callable[[], bool] = lambda: False) -> None:
         """Queue what is newly owed, and send what is due, in the order of measurement."""
-        targets = self._store.rows(notice_targets.select())
+        targets = [] if self._store.is_drill else self._store.rows(notice_targets.select())
         for target in targets:
             self._queue(target)
             for notice in self._due(target):

@@ -44,14 +44,28 @@ def with_monitoring(app: FastAPI, service: Service) -> ASGIApp:
 
     async def health_or_app(scope: Scope, receive: Receive, send: Send) -> None:
         # Outside the application, which needs the database to admit any request.
-        if scope["type"] != "http" or scope["path"] != "/health":
+        if scope["type"] != "http" or scope["path"] not in ("/health", "/metrics"):
             await app(scope, receive, send)
             return
         checks = await asyncio.to_thread(service.health)
-        status, code = ("ok", 200) if all(checks.values()) else ("failing", 503)
-        await JSONResponse({"status": status, "checks": checks}, code)(scope, receive, send)
+        answer: ASGIApp = app
+        if scope["path"] == "/health":
+            status, code = ("ok", 200) if all(checks.values()) else ("failing", 503)
+            answer = JSONResponse({"status": status, "checks": checks}, code)
+        elif not checks["database"]:
+            # No token can be checked now, so only what `/health` tells anybody.
+            answer = Response(generate_latest(_Checks(checks)), media_type=CONTENT_TYPE_LATEST)
+        await answer(scope, receive, send)
 
     return health_or_app
+
+
+class _Checks(Collector):
+    def __init__(self, checks: dict[str, bool]) -> None:
+        self._checks = checks
+
+    def collect(self) -> Iterator[Metric]:
+        yield _gauges("spanwatch_up", "Whether a part of the service works", "part", self._checks)
 
 
 class _ServiceCollector(Collector):
@@ -59,8 +73,7 @@ class _ServiceCollector(Collector):
         self._service = service
 
     def collect(self) -> Iterator[Metric]:
-        health = self._service.health()
-        yield _gauges("spanwatch_up", "Whether a part of the service works", "part", health)
+        yield from _Checks(self._service.health()).collect()
         if (consumer := self._service.consumer) is not None:
             waiting, dropped = consumer.waiting_messages, consumer.dropped_messages
             yield GaugeMetricFamily("spanwatch_messages_waiting", "Messages not yet committed", waiting)

@@ -19,21 +19,25 @@ def run_service(config: Config, *, web: bool = True, clock: Clock = time.time) -
     """Run the store, the embedded broker unless one is named, the ingest workers and the pages.
 
     Inside the block ingest is subscribed, unless a named broker is away, and the pages answer.
+    A drill's store gets only the pages.
     """
     with ExitStack() as running:
-        service = Service(running.enter_context(Store(config.database_url, clock=clock)))
+        store = running.enter_context(Store(config.database_url, clock=clock))
+        shares_broker, is_drill = config.broker is not None, store.is_drill
+        elsewhere = not config.ingest and not is_drill
+        service = Service(store, shares_broker=shares_broker, has_workers_elsewhere=elsewhere)
         if web:
             from spanwatch.service.web_server import web_server
 
             service.web_url, service._web_thread = running.enter_context(web_server(service, config))
-        if config.ingest:
+        if config.ingest and not is_drill:
             if config.broker is None:
                 from spanwatch.service.broker import embedded_broker
 
                 config = dataclasses.replace(
                     config, broker=running.enter_context(embedded_broker(config.broker_port))
                 )
-            service.consumer = running.enter_context(Consumer(service.store, config))
+            service.consumer = running.enter_context(Consumer(store, config, owns_broker=not shares_broker))
             service.broker_url = str(service.consumer.address)
             if config.workers > 1:
                 service._children = running.enter_context(WorkerProcesses(config))

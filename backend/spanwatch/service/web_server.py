@@ -18,7 +18,10 @@ _GRACE_S = 10
 @contextmanager
 def web_server(service: Service, config: Config) -> Iterator[tuple[str, threading.Thread]]:
     """Gives the address to open, and the thread that answers there."""
-    app = with_monitoring(create_app(service.store, host=config.host, public_url=config.public_url), service)
+    workplace = create_app(service.store, host=config.host, public_url=config.public_url)
+    workplace.state.site.vitals.health = service.health
+    workplace.state.site.vitals.may_send_notices = service.may_send_notices
+    app = with_monitoring(workplace, service)
     settings = uvicorn.Config(
         app,
         lifespan="on",

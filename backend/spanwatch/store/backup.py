@@ -12,9 +12,14 @@ import sqlalchemy as sa
 from spanwatch.errors import InputError
 from spanwatch.store.database import DATABASE_TROUBLE, Database, cause_of, lock_shared_tables, sqlite_url
 from spanwatch.store.schema import whole_schema
-from spanwatch.store.store import Store
+from spanwatch.store.store import DRILL_SETTING, Store
+from spanwatch.store.tables import heartbeats
 
 _ROWS_PER_INSERT = 1000
+_DATED = (
+    *(("gateways", "last_seen_at"), ("nodes", "added_at"), ("alert_history", "at")),
+    *(("users", "created_at"), ("api_tokens", "created_at"), ("sessions", "last_used_at")),
+)
 
 
 def back_up(store: Store, path: Path) -> dict[str, int]:
@@ -41,6 +46,7 @@ def _write_backup(store: Store, path: Path) -> dict[str, int]:
             counts = _row_counts(copy)
         with closing(sqlite3.connect(partial)) as plain:
             plain.execute("PRAGMA journal_mode=DELETE")  # one file, readable on read-only media
+            plain.execute(f"PRAGMA user_version = {int(store.clock() // 60)}")  # minutes, to fit 31 bits
         _check(partial, path)
         with partial.open("r+b") as written:
             os.fsync(written.fileno())
@@ -48,7 +54,7 @@ def _write_backup(store: Store, path: Path) -> dict[str, int]:
     return counts
 
 
-def restore(path: Path, url: str) -> dict[str, int]:
+def restore(path: Path, url: str, *, drill: bool = False) -> dict[str, int]:
     """Fill an empty store from a backup of this or an earlier release, all or nothing."""
     with tempfile.TemporaryDirectory() as folder:
         # Opening migrates, and the backup must stay as it is.
@@ -63,8 +69,19 @@ def restore(path: Path, url: str) -> dict[str, int]:
         with source, Store(url) as target:
             if any(_row_counts(target).values()):
                 raise InputError(f"{target.shown_url} is not empty; restore into a new folder or database")
+            if drill:
+                source.set_setting(DRILL_SETTING, True)  # so that the rows never stand without it
             _copy_rows(source, target)
             return _row_counts(target)
+
+
+def made_at(path: Path) -> tuple[float | None, bool]:
+    """When a backup was made and True; for one of the first release, its latest entry and False."""
+    with closing(sqlite3.connect(f"{path.absolute().as_uri()}?immutable=1", uri=True)) as backup:
+        if minutes := backup.execute("PRAGMA user_version").fetchone()[0]:
+            return 60.0 * minutes, True
+        times = " UNION ALL ".join(f"SELECT MAX({column}) AS at FROM {table}" for table, column in _DATED)
+        return backup.execute(f"SELECT MAX(at) FROM ({times})").fetchone()[0], False
 
 
 def _check(file: Path, shown: Path) -> None:
@@ -82,6 +99,8 @@ def _copy_rows(source: Database, target: Database) -> None:
     with source.snapshot() as reading, target.write() as writing:
         lock_shared_tables(writing)
         for table in whole_schema().sorted_tables:
+            if table is heartbeats:  # no worker serves the copy
+                continue
             rows = reading.execute(table.select().execution_options(yield_per=_ROWS_PER_INSERT)).mappings()
             for some in rows.partitions():
                 writing.execute(table.insert(), [dict(row) for row in some])

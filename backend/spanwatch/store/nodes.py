@@ -18,6 +18,7 @@ from spanwatch.store.mounting import mount
 from spanwatch.store.node_rows import lock_node
 from spanwatch.store.register import find_asset, save_rows
 from spanwatch.store.retired_keys import after_retiring, retired_keys
+from spanwatch.store.strangers import next_free_id
 from spanwatch.store.tables import node_keys, nodes
 from spanwatch_wire.keys import KEY_BYTES
 from spanwatch_wire.record import MAX_EPOCH, MAX_NODE_ID, MAX_SEQUENCE
@@ -176,7 +177,7 @@ class Nodes:
 
     def _add(self, connection: sa.Connection, node_id: int | None, key: bytes) -> Credentials:
         if node_id is None:
-            node_id = (connection.scalar(sa.select(sa.func.max(nodes.c.id))) or 0) + 1
+            node_id = next_free_id(connection)
         credentials = Credentials(_checked_node_id(node_id), key)
         known = connection.execute(sa.select(node_keys).filter_by(node_id=node_id)).first()
         if known is None:

@@ -16,6 +16,8 @@ from spanwatch.store.records import Records
 from spanwatch.store.register import Register
 from spanwatch.store.waveforms import Waveforms
 
+DRILL_SETTING = "drill"
+
 
 class Store(Database):
     """Opens `sqlite:///FILE` or `postgresql://...`, migrating its tables, or with `create` making them.
@@ -54,6 +56,11 @@ class Store(Database):
         with self.write() as connection:
             insert = upsert(connection, tables.settings).values(name=name, value=value)
             connection.execute(insert.on_conflict_do_update(index_elements=["name"], set_={"value": value}))
+
+    @property
+    def is_drill(self) -> bool:
+        """A copy made to try a backup. It takes no records and sends nothing."""
+        return bool(self.setting(DRILL_SETTING))
 
     def answers(self) -> bool:
         try:

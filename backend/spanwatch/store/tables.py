@@ -81,6 +81,7 @@ nodes = Table(
     Column("rssi_dbm", Double),
     Column("status", Json),
     Column("anchors", Json),  # the latest few [epoch, clock_s, time_s]
+    Column("time_in_doubt", Boolean),  # the time of its latest pass is not believed
     Column("clock_order", Json),  # the latest routine SetClock: [number, epoch, time_s]
     # Custody, in records.
     _count("stored"),
@@ -136,6 +137,7 @@ records = Table(
     Column("data", LargeBinary, nullable=False),  # as sealed by the node
     Column("measured_at", Double, nullable=False),  # without time_known: no later than this
     Column("time_known", Boolean, nullable=False),
+    Column("estimated_at", Double),  # without time_known: going by when its pass report came
     Column("received_at", Double, nullable=False),
     Column("gateway", Text, nullable=False),
     Column("aic", Double),
@@ -176,6 +178,8 @@ contacts = Table(
     Column("at", Double, nullable=False),
     Column("gateway", Text, nullable=False),
     Column("rssi_dbm", Double),
+    Column("received_at", Double),  # null in what the first release stored
+    Column("doubt", Text),  # why `at` is not believed: wrong-clock or discarded
     sqlite_with_rowid=False,
 )
 
@@ -195,6 +199,26 @@ gateways = Table(
     metadata,
     Column("id", Text, primary_key=True),
     Column("last_seen_at", Double, nullable=False),
+    Column("clock_error_s", Double),  # at its latest passes; positive is fast, and 0 agrees
+)
+
+# Ids under which something came that no key of ours fits. Anybody can make one up.
+strangers = Table(
+    "strangers",
+    metadata,
+    Column("node_id", Integer, primary_key=True, autoincrement=False),
+    Column("gateway", Text),
+    Column("heard_at", Double, nullable=False),
+)
+
+heartbeats = Table(
+    "heartbeats",
+    metadata,
+    Column("worker", Integer, primary_key=True, autoincrement=False),
+    Column("workers", Integer, nullable=False),
+    Column("store", Text, nullable=False),  # tells a copy's rows from its own
+    Column("at", Double, nullable=False),
+    Column("is_flowing", Boolean, nullable=False),
 )
 
 # Which workers have stored their share of a message; the last one sends the receipt.

@@ -1,44 +1,18 @@
-import json
-import threading
-from http.server import BaseHTTPRequestHandler, HTTPServer
-
 import pytest
 
 from spanwatch.notices import Message, outbox
 from spanwatch.notices.delivery import deliver
+from spanwatch.notices.stalls import STALLED_AFTER_S, Stalls
 from spanwatch.store.alerts import change_alert
+from spanwatch.store.store import DRILL_SETTING
 from spanwatch.store.web_tables import notice_targets
 from spanwatch.web.areas.notices.sender import Sender
 from tests.support.backend import CRACK, at_day, collect
+from tests.support.hook import hook
 from tests.support.servers import wait_until
 from tests.support.workplace import TODAY, Workplace, workplace
 
-__all__ = ["workplace"]
-
-
-class Hook(BaseHTTPRequestHandler):
-    def do_POST(self):
-        self.server.heard.append(json.loads(self.rfile.read(int(self.headers["Content-Length"]))))
-        self.send_response(self.server.status)
-        self.send_header("Location", "/login")
-        self.end_headers()
-
-    def do_GET(self):
-        self.send_response(200)
-        self.end_headers()
-
-    def log_message(self, *_):
-        pass
-
-
-@pytest.fixture
-def hook():
-    with HTTPServer(("127.0.0.1", 0), Hook) as server:
-        server.heard, server.status = [], 200
-        server.url = f"json://user:hunter2@127.0.0.1:{server.server_port}/secret-path"
-        threading.Thread(target=server.serve_forever, args=(0.02,), daemon=True).start()
-        yield server
-        server.shutdown()
+__all__ = ["hook", "workplace"]
 
 
 def add_target(workplace, hook, **options):
@@ -209,3 +183,28 @@ def test_a_password_with_an_at_sign_works_and_the_log_quotes_no_topic(hook, capl
     hook.status = 403
     assert not deliver(f"ntfy://{address}/hunter2?mode=private", Message("title", "body"))
     assert "403" in caplog.text and "hunter2" not in caplog.text
+
+
+def test_a_lasting_stall_is_told_once_without_the_database_and_so_is_its_end(workplace, hook, monkeypatch):
+    add_target(workplace, hook, language="ja")
+    stalls = Stalls(workplace.store, workplace.clock)
+
+    def titles_after(seconds, works):
+        workplace.clock.day += seconds / 86400
+        stalls.review({"database": works})
+        return [notice["title"] for notice in hook.heard]
+
+    with monkeypatch.context() as away:
+        away.setattr(workplace.store, "engine", None)
+        assert titles_after(0, False) == titles_after(STALLED_AFTER_S - 5, False) == []
+        assert titles_after(10, False) == titles_after(900, False) == ["Spanwatchが記録を受信できていません"]
+    assert hook.heard[0]["message"] == "データベースが応答しません。"
+    assert titles_after(5, True)[1:] == titles_after(900, True)[1:] == ["Spanwatchが記録の受信を再開しました"]
+
+
+def test_a_drill_sends_no_notice(workplace, hook):
+    add_target(workplace, hook)
+    crack_j5(workplace)
+    workplace.store.set_setting(DRILL_SETTING, True)
+    work(workplace)
+    assert hook.heard == []

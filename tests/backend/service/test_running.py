@@ -17,7 +17,8 @@ from prometheus_client.parser import text_string_to_metric_families
 from spanwatch.accounts import Accounts
 from spanwatch.config import load_config
 from spanwatch.errors import InputError
-from spanwatch.service import Config, consumer, run_service
+from spanwatch.service import Config, consumer, patience, run_service
+from spanwatch.service.running import run_worker
 from spanwatch.store import Store
 from spanwatch_wire import messages
 from tests.support.backend import CRACK, GATEWAY, Sensor, receipt_for, uplink
@@ -125,7 +126,7 @@ def test_bad_messages_do_not_use_up_mosquittos_window(config, tmp_path):
             assert service.store.records.count() == 2
 
 
-def test_the_service_outlasts_its_broker_and_its_database(config, tmp_path):
+def test_the_service_outlasts_its_broker_and_its_database(config, tmp_path, monkeypatch):
     broker = Mosquitto(tmp_path / "broker")
     with Postgres() as database, contextlib.ExitStack() as running:
         config = dataclasses.replace(config, broker=broker.url, database=database.url())
@@ -136,7 +137,15 @@ def test_the_service_outlasts_its_broker_and_its_database(config, tmp_path):
         wait_until(lambda: service.health()["broker"], "the subscription")
         van = running.enter_context(Vehicle(broker.url))
 
+        with database.frozen(), monkeypatch.context() as hurried:
+            hurried.setattr(patience, "PATIENCE_S", 0.2)
+            assert get(service, "/health").json()["checks"]["database"] is False
+            assert 'spanwatch_up{part="database"} 0.0' in get(service, "/metrics").text
+
         database.stop()
+        assert 'spanwatch_up{part="database"} 0.0' in get(service, "/metrics").text
+        assert get(service, "/api/v1/nodes").json()["code"] == "database"
+        assert "does not answer" in get(service, "/").text
         van.send(message := uplink(sensor.days(3)))
         wait_until(lambda: not service.health()["ingest"], "ingest to stall")
         assert get(service, "/health").status_code == 503 and van.heard.empty()
@@ -248,3 +257,58 @@ def test_behind_a_trusted_proxy_one_desk_cannot_lock_out_another(config, trusted
 
         assert [sign_in("192.0.2.1", "wrong") for _ in range(6)][-1] == 429
         assert sign_in("192.0.2.2", "a long enough password") == other_desk
+
+
+def test_a_restored_copy_stands_down_beside_production_and_serves_in_its_place(secured, tmp_path):
+    copy = dataclasses.replace(secured, data=tmp_path / "copy", port=0)
+    drill = dataclasses.replace(copy, data=tmp_path / "drill")
+    with Vehicle(secured.broker, "van", secured.broker_ca_file) as van:
+        with run_service(secured, web=False) as production:
+            sensor = Sensor.on(production.store)
+            assert production.health() == {"database": True, "broker": True, "ingest": True}
+            run_cli("backup", tmp_path / "backup.db", "--data", secured.data)
+            run_cli("restore", tmp_path / "backup.db", "--data", copy.data)
+            run_cli("restore", tmp_path / "backup.db", "--data", drill.data, "--drill")
+            with (
+                pytest.raises(InputError, match=r"already serves .* another store"),
+                run_service(copy, web=False),
+            ):
+                pass
+            with run_service(dataclasses.replace(copy, ingest=False), web=False) as pages_only:
+                assert production.may_send_notices() and not pages_only.may_send_notices()
+            van.deliver(uplink(sensor.days(2)))
+            assert production.store.records.count() == 2 and production.consumer._connection == 0
+        with run_service(drill) as tried:
+            assert tried.consumer is None and "restored for a drill" in get(tried, "/").text
+        with pytest.raises(InputError, match="is a drill"), run_worker(drill, 0):
+            pass
+        with run_service(copy, web=False) as recovered:
+            van.deliver_patiently(uplink(sensor.days(2, 5)))
+            assert recovered.store.records.of_node(1)[-1].sequence == 4 and recovered.may_send_notices()
+
+
+def test_a_user_that_the_acl_leaves_out_is_not_healthy(secured, monkeypatch, caplog):
+    monkeypatch.setattr(consumer, "_FIRST_ECHO_S", 0.3)
+    left_out = dataclasses.replace(
+        secured, broker_username="truck", broker_password=PASSWORDS["truck"], port=0
+    )
+    with run_service(left_out) as service:
+        assert service.consumer.is_subscribed and get(service, "/health").status_code == 503
+        assert "do not pass through the MQTT broker" in get(service, "/").text
+    assert "check this user's ACL" in caplog.text
+
+
+def test_the_pages_know_when_a_worker_elsewhere_has_stopped(config, tmp_path):
+    with Mosquitto(tmp_path / "broker") as broker:
+        config = dataclasses.replace(config, broker=broker.url, workers=2, ingest=False)
+        with run_service(config, web=False) as pages, run_worker(config, 0):
+            assert not pages.health()["workers"]
+            with run_worker(config, 1):
+                assert pages.health()["workers"]
+            assert not pages.health()["workers"]
+
+
+def test_an_untrusted_certificate_is_logged_when_the_broker_comes_later(config, tmp_path, caplog):
+    broker = Mosquitto(tmp_path / "broker", passwords=PASSWORDS)
+    with run_service(dataclasses.replace(config, broker=broker.url), web=False), broker:
+        wait_until(lambda: re.search("TLS with the broker .* failed: self.signed", caplog.text), "the cause")

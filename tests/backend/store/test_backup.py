@@ -1,7 +1,10 @@
+import time
 from concurrent.futures import ThreadPoolExecutor
+from datetime import datetime
 
 import pytest
 
+from spanwatch.accounts import Accounts
 from spanwatch.store import Store
 from spanwatch.store.backup import back_up, restore
 from spanwatch.store.database import sqlite_url
@@ -73,3 +76,26 @@ def test_a_backup_to_a_full_disk_says_so_and_leaves_nothing(store, database_url,
         outcome = run_cli("backup", tmp_path / "backups" / "copy.db", "--database", database_url)
     assert outcome.code == 2 and "disk" in outcome.stderr.partition("Error:")[2]
     assert list((tmp_path / "backups").iterdir()) == []
+
+
+def test_a_restore_dates_the_backup_and_lists_or_ends_what_is_valid_again(tmp_path):
+    with Store(sqlite_url(tmp_path / "old.db")) as store:
+        accounts = Accounts(store)
+        accounts.users.add("ada", "a long enough password", "admin")
+        accounts.tokens.add("ada", "script")
+        store.nodes.add_many({"node_id": number} for number in (1, 2))
+        back_up(store, file := tmp_path / "backup.db")
+    plain = run_cli("restore", file, "--data", tmp_path / "plain", "--json").json
+    assert (
+        plain["made_at_exact"]
+        and 0 <= time.time() - datetime.fromisoformat(plain["made_at"]).timestamp() < 600
+    )
+    assert plain["valid_again"] == {
+        "accounts": [{"name": "ada", "role": "admin"}],
+        "tokens": [{"id": 1, "user": "ada", "label": "script"}],
+        "node_keys": [1, 2],
+    }
+    ending = ("--end-tokens", "--end-accounts", "--end-node", 1)
+    ended = run_cli("restore", file, "--data", tmp_path / "ended", *ending, "--json").json
+    assert ended["valid_again"] == {"accounts": [], "tokens": [], "node_keys": [2]}
+    assert run_cli("token", "list", "--data", tmp_path / "ended", "--json").json["tokens"] == []

@@ -42,6 +42,7 @@ def serve(
     prepare_process()
     with run_service(settings) as service, stopped_by_signals(service):
         print(f"Store:  {named(service.store).shown_url}")
-        print(f"Broker: {service.broker_url or 'none; workers run elsewhere'}")
+        why_none = "this is a drill" if service.store.is_drill else "workers run elsewhere"
+        print(f"Broker: {service.broker_url or f'none; {why_none}'}")
         print(f"Pages:  {service.web_url}", flush=True)
         service.wait()

@@ -8,6 +8,7 @@ from typing import Any, TypeVar
 
 from spanwatch.maintenance import Maintenance
 from spanwatch.maintenance.runner import FitRunner
+from spanwatch.store.database import DATABASE_TROUBLE, cause_of
 from spanwatch.web.shell.site import Site, Worker
 from spanwatch.web.shell.visit import Visit
 
@@ -49,6 +50,10 @@ class Repeating(Worker):
         while not self._stopping.wait(self.every_s):
             try:
                 step()
+            except DATABASE_TROUBLE as error:
+                name = threading.current_thread().name
+                _log.error("background work on the %s waits for the database: %s", name, cause_of(error))
+                self._stopping.wait(self.rest_after_failure_s)
             except Exception:
                 _log.exception("background work on the %s failed", threading.current_thread().name)
                 self._stopping.wait(self.rest_after_failure_s)

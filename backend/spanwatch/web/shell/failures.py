@@ -1,5 +1,6 @@
 """Whatever goes wrong, said once: as a page to a reader, as JSON to a program."""
 
+import logging
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,12 +14,14 @@ from spanwatch.errors import InputError, Refusal
 from spanwatch.messages.catalogues import ENGLISH, translation
 from spanwatch.messages.locale import Locale
 from spanwatch.store import NotFoundError
+from spanwatch.store.database import DATABASE_TROUBLE, cause_of
 from spanwatch.web.schema.paths import url
 from spanwatch.web.shell.visit import Visit
 
 _CODE_OF_STATUS = {404: "not_found", 405: "wrong_method"}
 _BOUNDS = {"ge": "at_least", "gt": "above", "le": "at_most", "lt": "below", "max_length": "too_long"}
 _MOST_FIELDS_NAMED = 5
+_log = logging.getLogger(__name__)
 
 
 class Failure(BaseModel):
@@ -27,7 +30,7 @@ class Failure(BaseModel):
 
 
 def handle_failures(app: FastAPI) -> None:
-    for kind in (InputError, HTTPException, RequestValidationError, Exception):
+    for kind in (InputError, HTTPException, RequestValidationError, *DATABASE_TROUBLE, Exception):
         app.add_exception_handler(kind, answer_failure)
 
 
@@ -35,6 +38,8 @@ def answer_failure(request: Request, error: Exception) -> Response:
     visit: Visit = request.state.visit
     refusal = _as_refusal(error, visit)
     detail = refusal_detail(visit, error)
+    if refusal.code == "database":
+        _log.error("the database failed a request: %s", cause_of(error))
     response: Response
     if visit.is_api or visit.is_scripted_form or visit.api_token is not None:
         response = JSONResponse(Failure(code=refusal.code, detail=detail).model_dump(), refusal.status)
@@ -43,7 +48,7 @@ def answer_failure(request: Request, error: Exception) -> Response:
     elif refusal.code == "sign_in" and request.method == "GET":
         response = RedirectResponse(url("/login", next=visit.here() if visit.path != "/" else None), 303)
     else:
-        visit.failed = refusal.status == 500
+        visit.failed = refusal.status in (500, 503)
         response = visit.page("shell/error.html", refusal.status, status=refusal.status, detail=detail)
     if "wait_minutes" in refusal.values:
         response.headers["Retry-After"] = str(60 * refusal.values["wait_minutes"])
@@ -84,7 +89,7 @@ def _as_refusal(error: BaseException, visit: Visit) -> Refusal:
         if isinstance(error.__cause__, Refusal):
             return error.__cause__
         return Refusal(_CODE_OF_STATUS.get(error.status_code, "bad_request"), error.status_code)
-    return Refusal("internal", 500)
+    return Refusal("database", 503) if isinstance(error, DATABASE_TROUBLE) else Refusal("internal", 500)
 
 
 def _as_sentence(reason: str) -> str:

@@ -10,6 +10,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 from spanwatch.accounts import Role
 from spanwatch.errors import Refusal
+from spanwatch.store.database import DATABASE_TROUBLE
 from spanwatch.web.schema import limits
 from spanwatch.web.schema.paths import routing_path
 from spanwatch.web.shell.failures import answer_failure
@@ -61,7 +62,7 @@ class Gate:
                 await run_in_threadpool(visit.identify)
             _check_host(visit)
             receive = _limited(visit, receive)
-        except Refusal as refusal:
+        except (Refusal, *DATABASE_TROUBLE) as refusal:
             response = await run_in_threadpool(answer_failure, request, refusal)
             return await response(scope, receive, send_with_headers)
         return await self.app(scope, receive, send_with_headers)

@@ -66,6 +66,14 @@ class Area:
     workers: Sequence[type[Worker]] = ()
 
 
+@dataclass
+class Vitals:
+    """What the service around the pages knows, where there is one."""
+
+    health: Callable[[], dict[str, bool]] = dict
+    may_send_notices: Callable[[], bool] = lambda: True
+
+
 @dataclass(frozen=True)
 class Site:
     store: Store
@@ -75,6 +83,7 @@ class Site:
     loopback_only: bool
     public_url: str | None
     workers: list[Worker] = field(default_factory=list)
+    vitals: Vitals = field(default_factory=Vitals)
 
     def worker(self, kind: type[SomeWorker]) -> SomeWorker:
         return next(worker for worker in self.workers if isinstance(worker, kind))

@@ -8,6 +8,7 @@ from pydantic import Field
 from spanwatch.errors import Refusal
 from spanwatch.monitoring.fleet import CONDITIONS, set_patrol_due_days
 from spanwatch.store import NotFoundError
+from spanwatch.store.strangers import unexplained
 from spanwatch.store.views import logs
 from spanwatch.web.areas.fleet.queries import (
     Fleet,
@@ -87,6 +88,14 @@ class Gateway(Output):
     last_seen_at: Moment
 
 
+class Stranger(Output):
+    node_id: int
+    is_registered: bool
+    """If so, it uses another key than ours."""
+    gateway: str | None
+    heard_at: Moment
+
+
 class Refused(Output):
     id: int
     reason: str
@@ -126,6 +135,12 @@ def list_overdue_bridges(visit: Viewer, window: Paging) -> Page[OverdueBridge]:
 def list_gateways(visit: Viewer, window: Paging) -> Page[Gateway]:
     """The patrol vehicles' gateways, and when each last reported."""
     return window.fetch(logs.gateways(visit.store), Gateway.of)
+
+
+@router.get("/fleet/strangers")
+def list_strangers(visit: Viewer, window: Paging) -> Page[Stranger]:
+    """Nodes heard in the last 30 days that no key of ours fits."""
+    return window.fetch(unexplained(visit.store), Stranger.of)
 
 
 @router.get("/quarantine")

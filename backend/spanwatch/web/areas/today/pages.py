@@ -6,7 +6,7 @@ from fastapi import APIRouter, Response
 
 from spanwatch.store.views.places import has_any
 from spanwatch.web.areas.alerts.queries import AlertFilter, find_alerts
-from spanwatch.web.areas.fleet.api import list_overdue_bridges
+from spanwatch.web.areas.fleet.api import list_overdue_bridges, list_strangers
 from spanwatch.web.areas.fleet.queries import health
 from spanwatch.web.areas.today import api
 from spanwatch.web.schema.paging import Window
@@ -30,6 +30,17 @@ def today_page(visit: Viewer) -> Response:
         registered=has_any(visit.store, "assets"),
         inspected=has_any(visit.store, "ratings"),
     )
+
+
+def service_trouble(visit: Visit) -> dict[str, Any] | None:
+    failing = [name for name, works in visit.site.vitals.health().items() if not works]
+    is_drill = visit.store.is_drill
+    return {"failing": failing, "is_drill": is_drill} if failing or is_drill else None
+
+
+def strangers(visit: Visit) -> dict[str, Any] | None:
+    heard = list_strangers(visit, _URGENT)
+    return {"strangers": heard} if heard.total else None
 
 
 def needing_response(visit: Visit) -> dict[str, Any] | None:
