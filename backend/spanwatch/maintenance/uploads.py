@@ -3,6 +3,7 @@
 import math
 import zlib
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import pandas as pd
@@ -16,6 +17,8 @@ from spanwatch.maintenance.preview import Contents, examine, with_sheet
 from spanwatch.messages.message import msg
 from spanwatch.messages.stored import with_messages
 from spanwatch.readers import Source
+from spanwatch.readers.apart import read_apart
+from spanwatch.readers.screening import Limits
 from spanwatch.store import NotFoundError, Store, tables
 from spanwatch.store.alerts import SYSTEM
 from spanwatch.store.checks import MAX_ID_CHARACTERS, checked_id, checked_row_id
@@ -44,7 +47,7 @@ class Uploads:
             raise InputError("Two of the files are the same, which would count their rows twice.")
         names = [checked_id(file.name, msg("a file's name")) for file in files]
         reading, now = reading or Reading(), self._store.clock()
-        values = _as_read(reading, examine(files, reading)) | {
+        values = _as_read(reading, _examined(files, reading)) | {
             "name": checked_id(name or _default_name(names, reading), msg("the name")),
             "kept": False,
             "created_at": now,
@@ -80,7 +83,7 @@ class Uploads:
     def reread(self, upload_id: int, reading: Reading) -> None:
         """Read a draft in another way."""
         upload, files = self.get(upload_id), self.files(upload_id)
-        values = _as_read(reading, examine(files, reading))
+        values = _as_read(reading, _examined(files, reading))
         names = [file.name for file in files]
         if upload.name == _default_name(names, Reading(**upload.reading)):
             values["name"] = checked_id(_default_name(names, reading), msg("the name"))
@@ -94,7 +97,7 @@ class Uploads:
         Assets that the register already has stay as they are.
         """
         reading = Reading(**self.get(upload_id).reading)
-        contents = examine(self.files(upload_id), reading)
+        contents = _examined(self.files(upload_id), reading)
         if contents.preview.error:
             raise InputError(contents.preview.error)
         if contents.preview.assets > MAX_ASSETS:
@@ -118,6 +121,10 @@ class Uploads:
             if connection.scalar(sa.select(fits.c.id).filter_by(upload_id=upload_id).limit(1)):
                 raise ConflictError("upload_in_use", "Remove the models fitted to these inspections first.")
             connection.execute(uploads.delete().filter_by(id=upload_id))
+
+
+def _examined(files: Sequence[Source], reading: Reading) -> Contents:
+    return read_apart(files, Limits(), partial(examine, files, reading))
 
 
 def _find(connection: sa.Connection, upload_id: int) -> sa.Row:

@@ -23,7 +23,7 @@ _COMMON_JAPANESE_LEAD_BYTES = range(0x81, 0x99)
 
 def decode(source: Source, notes: list[str]) -> str:
     """The file's text with Unix line ends. A guessed encoding is reported in `notes`."""
-    encoding = _marked_encoding(source.data)
+    encoding = marked_encoding(source.data)
     if encoding is None:
         sample = source.data[:_SAMPLE_BYTES]
         if len(sample) - len(sample.translate(None, _CONTROL_BYTES)) > 0.01 * len(sample):
@@ -46,7 +46,7 @@ def decode(source: Source, notes: list[str]) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n") if "\r" in text else text
 
 
-def _marked_encoding(data: bytes) -> str | None:
+def marked_encoding(data: bytes) -> str | None:
     for mark, encoding in _BYTE_ORDER_MARKS:
         if data.startswith(mark):
             return encoding

@@ -27,7 +27,7 @@ class Source:
 def load(file: str | Path | Source) -> Source:
     """Read a file, or `book.xlsx#Sheet`, and unpack it if it is a zip or gzip of one file."""
     source = file if isinstance(file, Source) else _read(Path(file))
-    _check_size(source.name, len(source.data))
+    check_size(source.name, len(source.data))
     for _ in range(MAX_ARCHIVE_DEPTH + 1):
         try:
             inner = _unpack(source)
@@ -41,7 +41,7 @@ def load(file: str | Path | Source) -> Source:
             if not source.data:
                 raise InputError("{file}: the file is empty.", file=source.name)
             return source
-        _check_size(source.name, len(inner))
+        check_size(source.name, len(inner))
         source = Source(source.name, inner, source.sheet)
     raise InputError(
         "{file}: archives are nested more than {most} deep. Unpack it first.",
@@ -56,19 +56,20 @@ def _read(path: Path) -> Source:
         stem, _, sheet = path.name.rpartition("#")
         path = path.with_name(stem or path.name)
     try:
-        _check_size(str(path), path.stat().st_size)
+        check_size(str(path), path.stat().st_size)
         with path.open("rb") as stream:
             return Source(str(path), stream.read(MAX_FILE_BYTES + 1), sheet)
     except OSError as error:
         raise InputError(f"{path}: {error.strerror or error}.") from None  # noqa: INT001
 
 
-def _check_size(name: str, size_bytes: int) -> None:
-    if size_bytes > MAX_FILE_BYTES:
+def check_size(name: str, size_bytes: int, most_bytes: int | None = None) -> None:
+    most_bytes = most_bytes or MAX_FILE_BYTES
+    if size_bytes > most_bytes:
         raise InputError(
             "{file}: larger than the limit of {size} MB. Split the file.",
             file=name,
-            size=MAX_FILE_BYTES // 2**20,
+            size=most_bytes // 2**20,
         )
 
 
@@ -80,7 +81,7 @@ def _unpack(source: Source) -> bytes | None:
         return None
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         members = [m for m in archive.infolist() if not m.is_dir() and not m.filename.startswith("__MACOSX")]
-        _check_size(msg("{file}, unpacked", file=source.name), sum(member.file_size for member in members))
+        check_size(msg("{file}, unpacked", file=source.name), sum(member.file_size for member in members))
         names = [member.filename for member in members]
         if "mimetype" in names:
             raise InputError(

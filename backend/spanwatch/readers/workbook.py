@@ -5,17 +5,21 @@ import re
 import zipfile
 from collections.abc import Iterator
 from datetime import date, datetime
+from itertools import islice
 from typing import Any
 
 from spanwatch.errors import InputError
 from spanwatch.readers.grid import Grid, build_grid, check_extent
+from spanwatch.readers.screening import Limits
 from spanwatch.readers.source import ARCHIVE_ERRORS, MAX_FILE_BYTES, Source
 
 MAX_WORKBOOK_CELLS = 10_000_000
+_FILE_LIMITS = Limits(MAX_WORKBOOK_CELLS, 2 * MAX_FILE_BYTES)
 _OLD_EXCEL_SIGNATURE = b"\xd0\xcf\x11\xe0"
 _FILLED_CELL = re.compile(rb"<(?:\w+:)?c(\s[^<>]*)?(?<!/)>(?:\s*<(?:\w+:)?v>\s*(\d{1,9})\s*<)?")
 _POSITION = re.compile(rb"""\br\s*=\s*["']([A-Za-z]{1,7})(\d{1,12})""")
 _ROW_NUMBER = re.compile(rb"""<(?:\w+:)?row\s[^<>]*?\br\s*=\s*["'](\d{1,12})[^<>]*(?<!/)>""")
+_LAST_VALUE_OF_ROW = re.compile(rb"</c></row>")
 _SHARED_TEXT_START = re.compile(rb"<(?:\w+:)?si[\s>/]")
 
 
@@ -31,7 +35,7 @@ def sheet_grids(source: Source) -> dict[str, Grid]:
 
     try:
         if not source.data.startswith(_OLD_EXCEL_SIGNATURE):
-            _check_affordable(source)
+            _check_affordable(source, _FILE_LIMITS)
         workbook = CalamineWorkbook.from_filelike(io.BytesIO(source.data))
         if source.sheet is not None and source.sheet not in workbook.sheet_names:
             sheets = ", ".join(workbook.sheet_names)
@@ -75,7 +79,17 @@ def _cell_text(value: object) -> str:
     return value.isoformat() if isinstance(value, date | datetime) else str(value)
 
 
-def _check_affordable(source: Source) -> None:
+def check_workbook(source: Source, limits: Limits) -> None:
+    """Hold an upload to its own limits. A damaged one passes, for `sheet_grids` to describe."""
+    try:
+        _check_affordable(source, limits)
+    except InputError:
+        raise
+    except ARCHIVE_ERRORS:
+        return
+
+
+def _check_affordable(source: Source, limits: Limits) -> None:
     """A few kilobytes can name a far corner cell, or one long text many times, and fill the memory."""
     with zipfile.ZipFile(io.BytesIO(source.data)) as archive:
         names = archive.namelist()
@@ -94,12 +108,17 @@ def _check_affordable(source: Source) -> None:
         for name in names:
             part = archive.read(name)
             if b"sheetData" in part:
-                cells += _sheet_cells(source.name, part, text_bytes)
+                cells += _sheet_cells(source.name, part, text_bytes, limits)
                 check_extent(source.name, cells, 1, MAX_WORKBOOK_CELLS)
 
 
-def _sheet_cells(name: str, sheet_xml: bytes, text_bytes: list[int]) -> int:
+def _sheet_cells(name: str, sheet_xml: bytes, text_bytes: list[int], limits: Limits) -> int:
     check_extent(name, sheet_xml.count(b"</c>"), 1, MAX_WORKBOOK_CELLS)
+    # Rows that are only formatted hold no value.
+    if sheet_xml.count(b"</row>") > limits.rows:
+        limits.check_rows(
+            name, sum(1 for _ in islice(_LAST_VALUE_OF_ROW.finditer(sheet_xml), 2 * limits.rows))
+        )
     rows, letters, total_text_bytes = 1, {b"A"}, 0
     for cell in _FILLED_CELL.finditer(sheet_xml):
         attributes, value = cell.group(1) or b"", cell.group(2)
@@ -108,12 +127,12 @@ def _sheet_cells(name: str, sheet_xml: bytes, text_bytes: list[int]) -> int:
             rows = max(rows, int(position.group(2)))
         if value and (b'"s"' in attributes or b"'s'" in attributes) and int(value) < len(text_bytes):
             total_text_bytes += text_bytes[int(value)]
-    if total_text_bytes > 2 * MAX_FILE_BYTES:
-        raise InputError(
-            "{file}: its text would unpack to more than {size} MB.",
-            file=name,
-            size=2 * MAX_FILE_BYTES // 2**20,
-        )
+            if total_text_bytes > limits.unpacked_bytes:
+                raise InputError(
+                    "{file}: its text would unpack to more than {size} MB.",
+                    file=name,
+                    size=limits.unpacked_bytes // 2**20,
+                )
     if rows == 1:
         rows = max((int(number) for number in _ROW_NUMBER.findall(sheet_xml)), default=1)
     columns = 0

@@ -2,19 +2,23 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any
 
 from spanwatch.columns import headers
 from spanwatch.errors import Refusal
 from spanwatch.messages.message import joined, msg
 from spanwatch.readers import read_table
+from spanwatch.readers.apart import read_apart
 from spanwatch.readers.raw_table import read_raw_table
+from spanwatch.readers.screening import Limits
 from spanwatch.readers.source import Source
 from spanwatch.store.checks import MAX_ID_CHARACTERS, MAX_ROW_ID
 from spanwatch_wire.keys import KEY_BYTES
 
 MAX_ROWS = 200_000
 MAX_COLUMNS = 200
+_LIMITS = Limits(MAX_ROWS, unpacked_bytes=128 * 2**20)
 _MOST_PROBLEMS_NAMED = 10
 # Earlier spellings win. Unlike in inspection files, a bridge's id never stands for the asset's.
 SPELLINGS = {
@@ -68,6 +72,10 @@ class Sheet:
 
 def read_sheet(source: Source, given: Mapping[str, str]) -> Sheet:
     """`given` maps roles to the file's headers, where the usual spellings would not find them."""
+    return read_apart([source], _LIMITS, partial(_read_sheet, source, given))
+
+
+def _read_sheet(source: Source, given: Mapping[str, str]) -> Sheet:
     raw = read_raw_table(source, [*given.values(), *" ".join(SPELLINGS.values()).split()])
     if len(raw.frame) > MAX_ROWS or len(raw.frame.columns) > MAX_COLUMNS:
         raise Refusal("import_too_large", rows=f"{MAX_ROWS:,}", columns=MAX_COLUMNS)
