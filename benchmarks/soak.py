@@ -10,7 +10,16 @@ from collections import Counter
 from spanwatch_sim.soak import BREAKAGES, run_soak
 
 BROKEN_SEEDS = 20
-TOTALS = ("records_made", "records_stored", "discarded", "lost", "duplicated", "damage_alerts", "waveforms")
+TOTALS = (
+    "records_made",
+    "records_stored",
+    "discarded",
+    "lost",
+    "duplicated",
+    "misdated",
+    "damage_alerts",
+    "waveforms",
+)
 
 
 def run(seeds: int, breakage: str | None) -> tuple[int, Counter[str]]:
@@ -32,7 +41,7 @@ def run(seeds: int, breakage: str | None) -> tuple[int, Counter[str]]:
 def main() -> None:
     seeds = int(sys.argv[1]) if len(sys.argv) > 1 else 1000
     names = ["Custody", "Seeds", "Failed", "Made", "Stored", "Discarded", "Lost", "Duplicated"]
-    names += ["Damage alerts", "Raw windows", "CPU s a seed"]
+    names += ["Misdated", "Damage alerts", "Raw windows", "CPU s a seed"]
     print("|", " | ".join(names), "|\n|---" + "|--:" * (len(names) - 1) + "|")
     failed, faults = run(seeds, None)
     for breakage in BREAKAGES:

@@ -13,10 +13,6 @@ from spanwatch_wire import messages
 from spanwatch_wire import record as wire
 from spanwatch_wire.base import AuthenticationError, VersionError, WireError
 
-# A vehicle's computer without a battery-backed clock starts in the past; none can be ahead of ours.
-_EARLIEST_TIME_S = 1_577_836_800  # 2020
-_CLOCK_LEAD_S = 86400
-
 
 class Delivery(NamedTuple):
     gateway: str
@@ -26,10 +22,11 @@ class Delivery(NamedTuple):
 
 class Heard(NamedTuple):
     status: wire.Status
-    time_s: float | None  # None when the vehicle's clock cannot be right
+    time_s: float  # as the vehicle claims, until its clock has been judged
     gateway: str
     rssi_dbm: int | None
     is_current: bool  # sealed with the key now in use
+    data: bytes
 
 
 class Sealed(NamedTuple):
@@ -89,12 +86,8 @@ def verify(
             continue
         arrival = arrivals.get(node_id) or arrivals.setdefault(node_id, Arrival(node))
         if isinstance(record, wire.Status) and contact is not None:
-            time_s = contact.time_s if _EARLIEST_TIME_S <= contact.time_s <= now + _CLOCK_LEAD_S else None
-            if time_s is None:
-                tally.refuse(
-                    "wrong-clock", f"the vehicle's clock read {contact.time_s}", data, gateway, node_id
-                )
-            arrival.contacts.append(Heard(record, time_s, gateway, contact.rssi_dbm, is_current))
+            heard = Heard(record, contact.time_s, gateway, contact.rssi_dbm, is_current, data)
+            arrival.contacts.append(heard)
         elif isinstance(record, wire.WindowPiece):
             arrival.pieces.append(record)
         else:

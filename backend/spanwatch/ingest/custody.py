@@ -47,10 +47,9 @@ def _note_contact(node: NodeRow, contact: Heard) -> None:
         return
     node["status"] = {name: value for name, value in vars(status).items() if name != "node_id"}
     node["last_gateway"], node["rssi_dbm"] = contact.gateway, contact.rssi_dbm
-    if contact.time_s is not None:
-        node["last_contact_at"] = contact.time_s
-        if is_news:
-            node["last_active_at"] = contact.time_s
+    node["last_contact_at"] = contact.time_s
+    if is_news:
+        node["last_active_at"] = contact.time_s
 
 
 def _recount(connection: sa.Connection, node: NodeRow, status: dict[str, int], new: list[int]) -> None:

@@ -1,6 +1,5 @@
 """One transaction's work: verify, drop repeats, give times, score, and keep the nodes' accounts."""
 
-from collections import defaultdict
 from collections.abc import Mapping, Sequence
 
 import sqlalchemy as sa
@@ -10,12 +9,14 @@ from spanwatch.ingest.arrivals import Arrival, Delivery, Sealed, verify
 from spanwatch.ingest.clocks import NodeClock
 from spanwatch.ingest.new_boards import begin_baseline_if_new_board
 from spanwatch.ingest.orders import review_orders
+from spanwatch.ingest.passes import store_passes
+from spanwatch.ingest.redating import forget_patrols, redate
 from spanwatch.ingest.tally import Tally
 from spanwatch.ingest.windows import store_pieces
 from spanwatch.monitoring.scoring import Scorer
-from spanwatch.monitoring.scoring.series import START
-from spanwatch.store.database import execute_many, select_among, upsert
-from spanwatch.store.tables import contacts, records
+from spanwatch.monitoring.scoring.series import START, Position
+from spanwatch.store.database import select_among
+from spanwatch.store.tables import records
 from spanwatch_wire import record as wire
 
 _MEASURES = ("aic", "peak_g", "rms_g", "high_band_share", "temperature_c", "battery_v")
@@ -32,65 +33,40 @@ def store_deliveries(
     arrivals = verify(connection, now, deliveries, tally, worker, workers)
     if not arrivals:
         return
-    _store_contacts(connection, arrivals, tally)
+    clocks = store_passes(connection, now, arrivals, tally)
     renewed = [key for key, arrival in arrivals.items() if begin_baseline_if_new_board(connection, arrival)]
     scorer = Scorer(connection, {node_id: arrival.node for node_id, arrival in arrivals.items()}, now)
-    clocks = {
-        node_id: NodeClock(
-            connection,
-            arrival.node,
-            [(c.status.epoch, c.status.clock_s, c.time_s) for c in arrival.contacts if c.time_s is not None],
-        )
-        for node_id, arrival in arrivals.items()
-    }
-    anchored = [key for key, clock in clocks.items() if clock.new_epochs and arrivals[key].node["stored"]]
-    stale_from = _retime(connection, now, scorer, clocks, anchored) | dict.fromkeys(renewed, START)
+    stale_from = _redate(connection, now, scorer, clocks, arrivals) | dict.fromkeys(renewed, START)
     for node_id, arrival in arrivals.items():
         new = _without_repeats(connection, arrival, scorer.position(arrival.node), tally)
         custody.account(connection, arrival.node, arrival.contacts, [item.record for item in new])
         if new or node_id in stale_from:
             rows = [(_row(item, clocks[node_id], now), item.record) for item in new]
-            scorer.advance(arrival.node, rows, stale_from.get(node_id))
+            was_misdated = node_id in stale_from and bool(clocks[node_id].overturned)
+            scorer.advance(arrival.node, rows, stale_from.get(node_id), was_misdated)
         if arrival.pieces:
             store_pieces(connection, now, node_id, arrival.pieces, tally)
     review_orders(connection, now, arrivals)
     scorer.finish()
+    disproved = [(key, claim) for key, clock in clocks.items() for claim in clock.overturned if claim.doubt]
+    forget_patrols(connection, now, disproved)
     silence.review(connection, now, arrivals, scorer)
 
 
-def _store_contacts(connection: sa.Connection, arrivals: Mapping[int, Arrival], tally: Tally) -> None:
-    rows = [
-        {
-            "node_id": node_id,
-            "epoch": heard.status.epoch,
-            "clock_s": heard.status.clock_s,
-            "at": heard.time_s,
-            "gateway": heard.gateway,
-            "rssi_dbm": heard.rssi_dbm,
-        }
-        for node_id, arrival in arrivals.items()
-        for heard in arrival.contacts
-        if heard.time_s is not None
-    ]
-    execute_many(connection, upsert(connection, contacts).on_conflict_do_nothing(), rows)
-    tally.counts["contacts"] += len(rows)
-
-
-def _retime(
+def _redate(
     connection: sa.Connection,
     now: float,
     scorer: Scorer,
     clocks: Mapping[int, NodeClock],
-    node_ids: list[int],
-) -> dict[int, tuple[int, int]]:
-    """Give times to records that came before their epoch's first anchor. Returns each node's earliest."""
-    query = sa.select(records.c.id, records.c.node_id, records.c.epoch, records.c.sequence, records.c.clock_s)
-    positions = defaultdict(list)
-    for row in select_among(connection, query.where(~records.c.time_known), records.c.node_id, node_ids):
-        if row.epoch in clocks[row.node_id].new_epochs:
-            scorer.retime(row.id, clocks[row.node_id].time_of(row, now)[0])
-            positions[row.node_id].append((row.epoch, row.sequence))
-    return {node_id: min(found) for node_id, found in positions.items()}
+    arrivals: Mapping[int, Arrival],
+) -> dict[int, Position]:
+    """Give stored records the times that these passes allow. Returns each node's earliest that changed."""
+    anchored = [key for key, clock in clocks.items() if clock.new_epochs and arrivals[key].node["stored"]]
+    undated = sa.select(records.c.node_id).where(~records.c.time_known).distinct()
+    node_ids = {row.node_id for row in select_among(connection, undated, records.c.node_id, anchored)}
+    node_ids |= {key for key, clock in clocks.items() if clock.has_better_times}
+    changed = {key: redate(connection, now, scorer, arrivals[key].node, clocks[key]) for key in node_ids}
+    return {key: position for key, position in changed.items() if position}
 
 
 def _without_repeats(
@@ -125,7 +101,7 @@ def _without_repeats(
 
 def _row(item: Sealed, clock: NodeClock, now: float) -> dict:
     record = item.record
-    measured_at, time_known = clock.time_of(record, now)
+    measured_at, time_known, estimated_at = clock.date(record, now)
     row = {name: getattr(record, name, None) for name in _MEASURES}
     row.update(
         node_id=record.node_id,
@@ -136,6 +112,7 @@ def _row(item: Sealed, clock: NodeClock, now: float) -> dict:
         data=item.data,
         measured_at=measured_at,
         time_known=time_known,
+        estimated_at=estimated_at,
         received_at=now,
         gateway=item.gateway,
     )

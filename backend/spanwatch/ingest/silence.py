@@ -29,7 +29,7 @@ def review(connection: sa.Connection, now: float, arrivals: Mapping[int, Arrival
     heard: dict[tuple[str, str | None, int], float] = {}
     for arrival in arrivals.values():
         place = scorer.place(arrival.node)
-        for at in (contact.time_s for contact in arrival.contacts if contact.time_s is not None):
+        for at in (contact.time_s for contact in arrival.contacts):
             day = int(at // _DAY_S)
             heard["bridge", place.bridge_id, day] = heard["route", place.route_id, day] = at
     rows = [

@@ -1,7 +1,8 @@
 """What one transaction counted and refused."""
 
 import hashlib
-from collections import Counter
+import statistics
+from collections import Counter, defaultdict
 from typing import Any
 
 import sqlalchemy as sa
@@ -19,6 +20,7 @@ class Tally:
     def __init__(self) -> None:
         self.counts: Counter[str] = Counter()
         self.gateways: set[str] = set()
+        self.clock_errors_s: dict[str, list[float]] = defaultdict(list)
         self.strangers: dict[int, str] = {}
         self._refused: dict[bytes, dict[str, Any]] = {}
 
@@ -41,6 +43,10 @@ class Tally:
             seen = {"last_seen_at": now}
             insert = upsert(connection, gateways).on_conflict_do_update(index_elements=["id"], set_=seen)
             connection.execute(insert, [seen | {"id": gateway} for gateway in self.gateways])
+        for gateway, errors_s in self.clock_errors_s.items():
+            error = {"clock_error_s": statistics.median_low(errors_s)}
+            insert = upsert(connection, gateways).on_conflict_do_update(index_elements=["id"], set_=error)
+            connection.execute(insert, error | {"id": gateway, "last_seen_at": now})
         if self.strangers:
             note_strangers(connection, now, self.strangers)
         if self._refused:

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import sqlalchemy as sa
 
@@ -22,6 +23,13 @@ _TIME_ERROR_SHARE = 2.2 * MAX_DRIFT_PPM / 1e6
 _TIME_ERROR_S = 120
 
 
+class _Anchor(NamedTuple):
+    node_id: int
+    epoch: int
+    clock_s: int
+    at: float
+
+
 @dataclass
 class SoakResult:
     """`problems` says in words what went wrong, and is empty when the run passed."""
@@ -36,6 +44,8 @@ class SoakResult:
     waveforms: int
     faults: dict[str, int]
     problems: list[str]
+    misdated: int = 0
+    """Records with a wrong time, in an epoch where a wrong vehicle clock was believed."""
 
 
 class Checker:
@@ -48,14 +58,17 @@ class Checker:
         self._taken: set[Identity] = set()
         self._lost_with_vehicle: set[Identity] = set()
         # For each anchor, a time by which the backend had it.
-        self._anchors: dict[sa.Row, float] = {}
+        self._anchors: dict[_Anchor, float] = {}
+        self.true_times: dict[float, float] = {}
         self._breaches: dict[str, set[Identity]] = defaultdict(set)
 
     def check_custody(self, vehicles: Sequence[Vehicle]) -> None:
         stored = set(self._store.records.identities())
         with self._store.read() as connection:
-            for anchor in connection.execute(contacts.select()):
-                self._anchors.setdefault(anchor, self._scratch.now_s)
+            for row in connection.execute(contacts.select()):
+                self._anchors.setdefault(
+                    _Anchor(row.node_id, row.epoch, row.clock_s, row.at), self._scratch.now_s
+                )
         for vehicle in vehicles:
             self._taken |= vehicle.outbox.taken
             vehicle.outbox.taken -= stored
@@ -85,12 +98,16 @@ class Checker:
         )
         with self._store.read() as connection:
             uploads = Counter(connection.scalars(sa.select(waveforms.c.state)))
+            believed = connection.execute(contacts.select().filter_by(doubt=None)).all()
+        misled = {(row.node_id, row.epoch) for row in believed if row.at in self.true_times}
+        untimely = {_identity(row) for row in rows if not self._is_timely(row)}
+        misdated = {key for key in untimely if key[:2] in misled}
         breaches = self._breaches | {
             "were lost": absent - discarded,
             "were stored twice": {key for key in stored if copies[key[0], key[2]] > 1},
             "were stored but never made so": {key for key in stored if made.get(key) != stored[key]},
             "reused an identity": {key for site in self._sites.values() for key in site.reused},
-            "got a wrong time": {_identity(row) for row in rows if not self._is_timely(row)},
+            "got a wrong time": untimely - misdated,
         }
         problems = [_described(what, keys) for what, keys in breaches.items() if keys]
         problems += self._wrong_accounts(Counter(node_id for node_id, _, _ in absent))
@@ -113,6 +130,7 @@ class Checker:
             waveforms=uploads["complete"],
             faults=faults,
             problems=problems,
+            misdated=len(misdated),
         )
 
     def _is_timely(self, row: sa.Row) -> bool:
@@ -120,7 +138,9 @@ class Checker:
         if not row.time_known:
             return row.measured_at >= made_at - _TIME_ERROR_S
         own = {
-            a.at: by for a, by in self._anchors.items() if (a.node_id, a.epoch) == (row.node_id, row.epoch)
+            a.at: by
+            for a, by in self._anchors.items()
+            if (a.node_id, a.epoch) == (row.node_id, row.epoch) and a.at not in self.true_times
         }
         if not own:
             return False
@@ -145,12 +165,13 @@ class Checker:
         return problems
 
     def _alerts_in_order(self, rows: Sequence[sa.Row]) -> list[tuple]:
-        """The alerts of a fresh store that gets the same anchors, and then each record once, in order."""
+        """The alerts of a fresh store that gets the passes' true times, then each record once, in order."""
         keys = {node_id: site.key for node_id, site in self._sites.items()}
         self._scratch.begin(keys, self._scratch.now_s)
         heard = [
             messages.Contact(
-                record.encode(record.Status(a.node_id, a.epoch, 0, a.clock_s), keys[a.node_id]), a.at
+                record.encode(record.Status(a.node_id, a.epoch, 0, a.clock_s), keys[a.node_id]),
+                self.true_times.get(a.at, a.at),
             )
             for a in self._anchors
         ]

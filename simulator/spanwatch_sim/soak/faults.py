@@ -36,7 +36,10 @@ _CHANCES = {
     "message-delay": 0.04,
     "forged-message": 0.04,
 }
-FAULT_KINDS = tuple(_CHANCES)
+# Per patrol. It draws apart from the rest, so that a seed is the same world with and without it.
+WRONG_CLOCK, _WRONG_CLOCK_CHANCE = "wrong-vehicle-clock", 0.12
+FAULT_KINDS = (*_CHANCES, WRONG_CLOCK)
+_CLOCK_ERRORS_DAYS = (-3650, -365, -30, -3, 3, 30, 365)
 
 BREAKAGES = {
     "early-acknowledgement": "a gateway acknowledges records that its disk refused",
@@ -57,7 +60,22 @@ class Faults:
         self.healed = False
         self.counts = {kind: 0 for kind in FAULT_KINDS if kind in kinds}
         # Each seed has its own mix, since some bugs show only when other faults are rare.
-        self._chances = {kind: _CHANCES[kind] * rng.choice((0.5, 1, 1, 2)) for kind in self.counts}
+        self._chances = {
+            kind: _CHANCES[kind] * rng.choice((0.5, 1, 1, 2)) for kind in _CHANCES if kind in kinds
+        }
+        self._clock_rng = random.Random(str(rng.getstate()))
+
+    def clock_error_s(self, before_s: float) -> float:
+        """A vehicle's error on its next patrol. A wrong clock stays so more often than not."""
+        rng = self._clock_rng
+        if (
+            self.healed
+            or WRONG_CLOCK not in self.counts
+            or rng.random() > (0.6 if before_s else _WRONG_CLOCK_CHANCE)
+        ):
+            return 0.0
+        self.counts[WRONG_CLOCK] += 1
+        return before_s or rng.choice(_CLOCK_ERRORS_DAYS) * rng.uniform(0.8, 1.2) * 86400
 
     def looms(self, kind: str) -> bool:
         """A draw for a fault that is counted only if it comes to bite."""

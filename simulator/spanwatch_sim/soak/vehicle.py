@@ -35,8 +35,10 @@ class _WatchedOutbox(Outbox):
 
 
 class Vehicle:
-    def __init__(self, name: str, faults: Faults) -> None:
+    def __init__(self, name: str, faults: Faults, true_times: dict[float, float]) -> None:
+        """`true_times` gets the truth behind each wrong time that it gives."""
         self.name = name
+        self._true_times = true_times
         self._faults = faults
         self._settings = CourierSettings(batch_items=faults.rng.choice((25, 500, 500)))
         self._database = sqlite3.connect(":memory:")
@@ -44,6 +46,7 @@ class Vehicle:
         self._database.execute("PRAGMA page_size = 512")
         self.outbox = _WatchedOutbox(self._database, faults)
         self.offline_until_s = 0.0
+        self.clock_error_s = 0.0
         self.restart()
 
     def restart(self) -> None:
@@ -57,7 +60,9 @@ class Vehicle:
         if power_fails:
             self.restart()
         else:
-            self.gateway.hear(heard, passing.time_s)
+            if self.clock_error_s:
+                self._true_times[passing.time_s + self.clock_error_s] = passing.time_s
+            self.gateway.hear(heard, passing.time_s + self.clock_error_s)
 
     def set_disk_full(self, full: bool) -> None:
         if full:

@@ -84,7 +84,7 @@ class _World:
         self._backend.down_until_s = 0
         vehicle, quiet_patrols = self._vehicles[0], 0
         for each in self._vehicles:
-            each.offline_until_s = 0
+            each.offline_until_s = each.clock_error_s = 0
             each.set_disk_full(False)
             self._backend.serve(each, now_s)
         for _ in range(_MOST_HEALING_PATROLS):
@@ -109,6 +109,7 @@ class _World:
         if faults.strikes("backend-outage"):
             self._backend.down_until_s = now_s + self._spell_s()
         for vehicle in crew:
+            vehicle.clock_error_s = faults.clock_error_s(vehicle.clock_error_s)
             if faults.strikes("broker-outage"):
                 vehicle.offline_until_s = now_s + self._spell_s()
             vehicle.set_disk_full(faults.looms("full-disk"))
@@ -151,7 +152,7 @@ class _World:
 
     def _new_vehicle(self, now_s: float) -> Vehicle:
         self._vehicles_bought += 1
-        vehicle = Vehicle(f"vehicle-{self._vehicles_bought}", self._faults)
+        vehicle = Vehicle(f"vehicle-{self._vehicles_bought}", self._faults, self._checker.true_times)
         self._backend.serve(vehicle, now_s)
         return vehicle
 

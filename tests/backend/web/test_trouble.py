@@ -1,7 +1,9 @@
+import re
+
 from spanwatch.accounts.login import MAX_PER_NAME_AND_ADDRESS
-from tests.support.backend import Sensor, collect
+from tests.support.backend import DAY_S, Sensor, at_day, collect, deliver
 from tests.support.disk import full_disk
-from tests.support.workplace import PASSWORD, TODAY
+from tests.support.workplace import PASSWORD, TODAY, words
 
 
 def test_nodes_that_no_key_fits_show_on_today_and_keep_their_ids(workplace):
@@ -35,3 +37,20 @@ def test_on_a_full_disk_people_sign_in_and_read_but_cannot_guess_freely(workplac
     assert (guesses[-1].status_code, refused["code"]) == (429, "database")
     workplace.accounts.users.change("vera", password="another long password")
     assert newcomer.get("/api/v1/nodes").status_code == 401
+
+
+def test_fleet_health_shows_a_wrong_clock_and_an_engineer_can_discard_a_time(workplace):
+    sensor, engineer = workplace.sensor(2), workplace.browser("engineer")
+    assert "Agrees" in engineer.read("/fleet/patrols")
+    deliver(
+        workplace.store,
+        contacts=[sensor.contact(TODAY - 1, at_day(TODAY - 31) + 7200, clock_s=(TODAY - 1) * DAY_S + 7200)],
+    )
+    assert "30.00 days slow" in engineer.read("/fleet/patrols")
+    address = re.search(r'action="([^"]*discard[^"]*)"', engineer.get("/fleet/nodes/2").text)[1]
+    page = words(engineer.submit(address))
+    assert "Time discarded" in page and "Wrong clock" in page
+    program = workplace.program("engineer")
+    second = program.items("/nodes/2/passes")[1]
+    program.api("POST", "/nodes/2/passes/discard", json={"at": second["at"]})
+    assert [one["doubt"] for one in program.items("/nodes/2/passes")[:3]] == ["discarded", "discarded", None]

@@ -93,9 +93,12 @@ class Scorer:
         saved = {"state": series.to_bytes(kept_until), "checkpoint": checkpoint if has_gaps else None}
         self._states.append({"node_id": node["id"], **saved})
 
-    def retime(self, record_id: int, measured_at: float) -> None:
-        """Give a stored record the time that has now become known. Follow with `advance`."""
-        values = {"measured_at": measured_at, "time_known": True, "change_id": self._change_id}
+    def retime(
+        self, record_id: int, measured_at: float, time_known: bool, estimated_at: float | None
+    ) -> None:
+        """Give a stored record another time. Follow with `advance`."""
+        values = {"measured_at": measured_at, "time_known": time_known, "estimated_at": estimated_at}
+        values["change_id"] = self._change_id
         self._connection.execute(records.update().filter_by(id=record_id).values(values))
 
     def finish(self) -> list[episodes.Change]:

@@ -119,7 +119,7 @@ class Series:
         if not isinstance(record, wire.Summary):
             return []
         self._detector = self._detector or Detector(self._settings)
-        step = self._detector.update(observation(record, row["measured_at"] if row["time_known"] else None))
+        step = self._detector.update(observation(record, _best_time(row)))
         row["status"], row["shift_percent"] = step.status, step.shift_percent
         row["delta_aic"], row["delta_aic_threshold"] = step.delta_aic, step.delta_aic_threshold
         if step.status == "ok":
@@ -133,7 +133,7 @@ class Series:
 
     def _baseline_at(self, row: RecordRow) -> int:
         # Never backwards: a record of unknown time stays with the one before it.
-        place, time_s = self._current, row["measured_at"] if row["time_known"] else 0.0
+        place, time_s = self._current, _best_time(row) or 0.0
         while place + 1 < len(self._baselines) and self._baselines[place + 1].at <= time_s:
             place += 1
         return place
@@ -144,6 +144,10 @@ class Series:
             if self._detector is not None:
                 self._detector.new_baseline()
         return self._baselines[self._current] if self._current >= 0 else None
+
+
+def _best_time(row: RecordRow) -> float | None:
+    return row["measured_at"] if row["time_known"] else row.get("estimated_at")
 
 
 def observation(summary: wire.Summary, time_s: float | None) -> Observation:

@@ -3,9 +3,10 @@
 from typing import Annotated, Literal
 
 from fastapi import APIRouter, Depends
-from pydantic import Field
+from pydantic import AwareDatetime, Field
 
 from spanwatch.errors import Refusal
+from spanwatch.ingest.redating import discard_times
 from spanwatch.monitoring.fleet import CONDITIONS, set_patrol_due_days
 from spanwatch.store import NotFoundError
 from spanwatch.store.strangers import unexplained
@@ -81,11 +82,20 @@ class Pass(Output):
     at: Moment
     gateway: str
     rssi_dbm: float | None
+    doubt: Literal["wrong-clock", "discarded"] | None
+    """Why `at`, which is by the vehicle's clock, is not believed."""
+
+
+class PassTime(Input):
+    at: AwareDatetime
+    """As the list of passes gives it."""
 
 
 class Gateway(Output):
     id: str
     last_seen_at: Moment
+    clock_error_s: float | None
+    """At its latest passes. Positive is fast, and 0 agrees with the other evidence."""
 
 
 class Stranger(Output):
@@ -194,6 +204,13 @@ def revoke_node(visit: Admin, node_id: RowId) -> Node:
 def list_passes(visit: Viewer, node_id: RowId, window: Paging) -> Page[Pass]:
     """When vehicles heard the node, newest first."""
     return window.fetch(logs.passes(visit.store, visit.store.nodes.get(node_id).id), Pass.of)
+
+
+@router.post("/nodes/{node_id}/passes/discard", status_code=204)
+def discard_pass_time(visit: Engineer, node_id: RowId, time: PassTime) -> None:
+    """Disbelieve the time of a pass for good. The node's records are dated and scored anew."""
+    at_s = time.at.timestamp()
+    discard_times(visit.store, at_s, at_s + 1, node_id=visit.store.nodes.get(node_id).id)
 
 
 @router.get("/nodes/{node_id}/commands")

@@ -3,7 +3,7 @@
 from datetime import UTC, datetime, time
 from typing import Annotated, Any
 
-from fastapi import APIRouter, Depends, Form, Response
+from fastapi import APIRouter, Depends, Form, Query, Response
 
 from spanwatch.accounts import Role
 from spanwatch.errors import Refusal
@@ -73,6 +73,12 @@ def node_page(visit: Viewer, node_id: RowId) -> Response:
     passes = api.list_passes(visit, node_id, _RECENT)
     battery = battery_figure(visit, values["node"].asset_id, battery_readings(visit.store, node_id))
     return visit.page("fleet/node.html", passes=passes, battery=battery, **values)
+
+
+@router.post("/nodes/{node_id}/passes/discard")
+def discard_pass_time(visit: Engineer, node_id: RowId, time: Annotated[api.PassTime, Query()]) -> Response:
+    api.discard_pass_time(visit, node_id, time)
+    return visit.done(f"/fleet/nodes/{node_id}", "saved")
 
 
 @router.post("/nodes/{node_id}/mounting")
