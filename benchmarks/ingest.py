@@ -3,13 +3,14 @@
     python benchmarks/ingest.py [--nodes 100000] [--postgres] [--workers N]
 
 Every node is past its baseline and brings a pass report with its records. Each case runs in fresh
-processes, which read the gateways' messages from a file; MQTT is not part of the measurement.
+processes behind a real Mosquitto, and is timed from the first message to the last receipt.
 """
 
 import argparse
 import contextlib
 import multiprocessing
 import pickle
+import queue
 import resource
 import sys
 import tempfile
@@ -17,16 +18,22 @@ import time
 from concurrent.futures import ProcessPoolExecutor
 from pathlib import Path
 
+import paho.mqtt.client as mqtt
 import sqlalchemy as sa
 
 from spanwatch.detection import Settings
-from spanwatch.ingest.core import Ingest, collect_garbage_seldom
-from spanwatch.monitoring.scoring.series import Baseline, Series
+from spanwatch.ingest.core import collect_garbage_seldom
+from spanwatch.monitoring.scoring.series import START, Baseline, Series
+from spanwatch.service import Config
+from spanwatch.service.running import run_worker
 from spanwatch.store import Store, tables
 from spanwatch.store.database import sqlite_url
 from spanwatch.vibration import summarise
 from spanwatch_sim.physics import bridge_joints
 from spanwatch_wire import messages, record
+
+sys.path.insert(0, str(Path(__file__).parents[1]))
+from tests.support.mosquitto import Mosquitto
 
 DAY_S = 86400
 START_S = 1_750_000_000
@@ -35,6 +42,7 @@ JOINTS_PER_BRIDGE = 6
 BRIDGES_PER_ROUTE = 100
 SIMULATED_BRIDGES = 5
 RECORDS_PER_MESSAGE = 500
+MESSAGES_UNDER_WAY = 4
 
 
 def simulate_joints(days):
@@ -65,7 +73,7 @@ def learnt_series(history):
 def register(url, nodes, joints):
     """A fleet whose detectors have seen `HISTORY_DAYS`, without the cost of ingesting those days."""
     learnt = [learnt_series(days[:HISTORY_DAYS]) for days in joints]
-    with Store(url) as store:
+    with Store(url, clock=lambda: START_S) as store:
         bridges = range(-(-nodes // JOINTS_PER_BRIDGE))
         store.register.save(
             bridges=[{"id": f"B{n}", "route_id": f"R{n // BRIDGES_PER_ROUTE}"} for n in bridges],
@@ -89,7 +97,7 @@ def register(url, nodes, joints):
 
 def state_of(series, baseline):
     series._baselines = [baseline]
-    return {"node_id": baseline.node_id, "state": series.to_bytes()}
+    return {"node_id": baseline.node_id, "state": series.to_bytes(START)}
 
 
 def status_after(node_id, last_day, days):
@@ -118,16 +126,39 @@ def read_messages(path):
             yield pickle.load(file)
 
 
-def ingest(url, path, worker, workers):
-    """Start and end times, CPU seconds and peak memory in MB."""
+def ingest(config, worker, ready, done):
+    """CPU seconds and peak memory in MB."""
     learnt_series(simulate_joints(1)[0] * HISTORY_DAYS)  # loads the compiled kernels
     collect_garbage_seldom()
-    with Store(url) as store:
-        core = Ingest(store, worker=worker, workers=workers)
-        started, cpu_s = time.time(), time.process_time()
-        for payload in read_messages(path):
-            core.handle(messages.up_topic("van"), payload)
-        return started, time.time(), time.process_time() - cpu_s, peak_memory_mb()
+    with run_worker(config, worker):
+        cpu_s = time.process_time()
+        ready.wait()
+        done.wait()
+        return time.process_time() - cpu_s, peak_memory_mb()
+
+
+def deliver_s(port, path):
+    """As a few vehicles would, each waiting for its receipt before it sends more."""
+    heard = queue.Queue()
+    client = mqtt.Client(mqtt.CallbackAPIVersion.VERSION2)
+    client.on_connect = lambda *_: client.subscribe(messages.down_topic("van"), 1)
+    client.on_subscribe = client.on_message = lambda *_: heard.put(None)
+    client.connect("127.0.0.1", port)
+    client.loop_start()
+    heard.get(timeout=60)
+    started, under_way = time.perf_counter(), 0
+    for payload in read_messages(path):
+        if under_way == MESSAGES_UNDER_WAY:
+            heard.get(timeout=300)
+            under_way -= 1
+        client.publish(messages.up_topic("van"), payload, qos=1)
+        under_way += 1
+    for _ in range(under_way):
+        heard.get(timeout=300)
+    wall_s = time.perf_counter() - started
+    client.disconnect()
+    client.loop_stop()
+    return wall_s
 
 
 def peak_memory_mb():
@@ -158,9 +189,21 @@ def run_case(new_url, nodes, days, workers, joints):
         url, path, count = new_url(Path(folder)), Path(folder) / "messages", nodes * days
         register(url, nodes, joints)
         write_messages(path, nodes, days, joints)
-        with ProcessPoolExecutor(workers, multiprocessing.get_context("spawn")) as pool:
-            runs = [pool.submit(ingest, url, path, worker, workers) for worker in range(workers)]
-            starts, ends, cpu_s, peaks_mb = zip(*(run.result() for run in runs), strict=True)
+        spawning = multiprocessing.get_context("spawn")
+        with (
+            Mosquitto(Path(folder) / "broker") as broker,
+            spawning.Manager() as shared,
+            ProcessPoolExecutor(workers, spawning) as pool,
+        ):
+            config = Config(database=url, broker=broker.url, workers=workers)
+            ready, done = shared.Barrier(workers + 1), shared.Event()
+            runs = [pool.submit(ingest, config, worker, ready, done) for worker in range(workers)]
+            try:
+                ready.wait(600)
+                wall_s = deliver_s(broker.port, path)
+            finally:
+                done.set()
+            cpu_s, peaks_mb = zip(*(run.result() for run in runs), strict=True)
         with Store(url) as store:
             with store.read() as connection:
                 judged = sa.select(sa.func.count()).where(
@@ -168,9 +211,8 @@ def run_case(new_url, nodes, days, workers, joints):
                 )
                 assert connection.scalar(judged) == count, store.records.counters()
             bare_s = bare_insert_s(store, path)
-    wall_s = max(ends) - min(starts)
     cells = (f"{nodes:,}", days, f"{wall_s:.1f}", f"{count / wall_s:,.0f}", f"{count / bare_s:,.0f}")
-    cells += (f"{1e6 * wall_s / count:.0f}", f"{1e6 * sum(cpu_s) / count:.0f}", f"{max(peaks_mb):.0f}")
+    cells += (f"{wall_s / bare_s:.0f}", f"{1e6 * sum(cpu_s) / count:.0f}", f"{max(peaks_mb):.0f}")
     print("|", " | ".join(map(str, cells)), "|", flush=True)
 
 
@@ -185,7 +227,6 @@ def main():
     cases = [] if options.one_day else [(options.nodes // 10, 1), (options.nodes // 10, 10)]
     with contextlib.ExitStack() as servers:
         if options.postgres:
-            sys.path.insert(0, str(Path(__file__).parents[1]))
             from tests.support.postgres import Postgres
 
             server = servers.enter_context(Postgres(durable=True))
@@ -193,7 +234,9 @@ def main():
         def new_url(folder):
             return server.new_database() if options.postgres else sqlite_url(folder / "spanwatch.db")
 
-        print("| Nodes | Days | Seconds | Records/s | Bare inserts/s | µs/record | CPU µs/record | Peak MB |")
+        print(
+            "| Nodes | Days | Seconds | Records/s | Bare inserts/s | Times slower | CPU µs/record | Peak MB |"
+        )
         print("|---:" * 8 + "|")
         for nodes, days in [*cases, (options.nodes, 1)]:
             run_case(new_url, nodes, days, options.workers, joints)
