@@ -40,6 +40,7 @@ class _Claim(NamedTuple):
 class Presence:
     def __init__(self, config: Config, store_id: str, worker: int) -> None:
         self._claim = _Claim(True, time.time(), secrets.token_hex(6), store_id, worker)
+        self.connected, self._answered = threading.Event(), threading.Event()
         self._client, self.address = new_client(config, f"spanwatch-{self._claim.run}", lasting=False)
         self._client.on_connect = self._on_connect
         self._client.on_connect_fail = lambda *_: self._unreachable(sys.exc_info()[1])
@@ -51,7 +52,6 @@ class Presence:
         self.up_topic = messages.up_topic(name)
         # Only a user can have rules that let it read gateways and not answer them.
         self._echo_topic = messages.down_topic(name) if user_name(config) else self.up_topic
-        self.connected, self._answered = threading.Event(), threading.Event()
         self._complaint = ""
         self.echoed_at = float("-inf")
         self.was_away = False
