@@ -14,6 +14,7 @@ from spanwatch.monitoring.scoring import Scorer, episodes
 from spanwatch.monitoring.scoring.settings import network_settings, settings_for
 from spanwatch.store.alerts import WARNING, open_alert
 from spanwatch.store.database import select_among, upsert
+from spanwatch.store.strangers import has_other_key
 from spanwatch.store.tables import alerts, assets, bridges, nodes, patrols
 
 _DAY_S = 86400
@@ -28,7 +29,7 @@ def review(connection: sa.Connection, now: float, arrivals: Mapping[int, Arrival
     heard: dict[tuple[str, str | None, int], float] = {}
     for arrival in arrivals.values():
         place = scorer.place(arrival.node)
-        for at in (contact.time_s for contact in arrival.contacts if contact.time_s is not None):
+        for at in (contact.time_s for contact in arrival.contacts):
             day = int(at // _DAY_S)
             heard["bridge", place.bridge_id, day] = heard["route", place.route_id, day] = at
     rows = [
@@ -70,7 +71,7 @@ def _raise_silences(connection: sa.Connection, now: float, scope: str, place_ids
     query = sa.select(nodes.c.id, nodes.c.asset_id, assets.c.detector_settings, quiet_since)
     query = query.add_columns(recent.with_only_columns(patrols.c.at).scalar_subquery())
     query = query.select_from(nodes.join(assets).join(bridges))
-    query = query.where(quiet_since / _DAY_S < deciding_day, ~reported)
+    query = query.where(quiet_since / _DAY_S < deciding_day, ~reported, ~has_other_key())
     if scope == "route":
         other_assets, other_nodes = assets.alias(), nodes.alias()
         company = sa.exists().select_from(other_nodes.join(other_assets))
