@@ -149,7 +149,7 @@ def posterior_hazard_fields(
 ) -> dict[str, Any]:
     """The fields of a `SampledHazardFit`, but for the sampler's."""
     life_years = np.exp(-sample.design.unpack(draws.mean(axis=0))[:, 0]).sum()
-    warnings = [*warnings, *life_warnings(sample.inspections, float(life_years), sample.groups)]
+    warnings += life_warnings(sample.inspections, float(life_years), sample.groups)
     return coefficient_fields(sample, prior, draws, warnings) | {
         "parameters": draws.mean(axis=0),
         "covariance": np.atleast_2d(np.cov(draws.T)),
