@@ -50,13 +50,16 @@ def _import_from(folder, packages):
 
 
 class Installation:
-    """After `stage`, imports on the board find the new firmware; `commit` or `abandon` follows."""
+    """After `stage`, imports on the board find the new firmware; `commit` or `abandon` follows.
 
-    def __init__(self, board: Connection) -> None:
+    `files` take the place of those compiled for an ESP32-S3 or a PC, whichever the board is.
+    """
+
+    def __init__(self, board: Connection, files: dict[str, bytes] | None = None) -> None:
         self._board = board
         board.run(_HELPERS)
         mpy = board.evaluate("getattr(sys.implementation, '_mpy', 0)")
-        self.files = build.compile_firmware(build.architecture_of(mpy))
+        self.files = files or build.compile_firmware(build.architecture_of(mpy))
         self.staged = False
 
     def stage(self) -> None:

@@ -134,6 +134,11 @@ class Rig:
                 return name
         raise ValueError(f"nothing is wired to GPIO {gpio}")
 
+    def microvolts(self, pin_name: str) -> int:
+        closed = self.settings["pins"]["battery_enable"] is None or self.lines["battery_enable"].level
+        divided_uv = round(self.battery_v * 1e6 / self.settings["battery_divider"])
+        return min(divided_uv, 3100000) if pin_name == "battery_adc" and closed else 0
+
     def seconds(self) -> int:
         """The board's clock, which starts at power-up from the year 2000."""
         return (self.clock.now_us - self._clock_origin_us) // 1000000

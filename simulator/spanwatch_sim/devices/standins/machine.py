@@ -59,13 +59,10 @@ class ADC:
     ATTN_11DB = 3
 
     def __init__(self, pin: Pin, *, atten: int) -> None:
-        self._on_battery = pin.name == "battery_adc"
+        self._name = pin.name
 
     def read_uv(self) -> int:
-        board = current()
-        closed = board.settings["pins"]["battery_enable"] is None or board.lines["battery_enable"].level
-        divided_uv = round(board.battery_v * 1e6 / board.settings["battery_divider"])
-        return min(divided_uv, 3100000) if self._on_battery and closed else 0
+        return current().microvolts(self._name)
 
 
 class RTC:
