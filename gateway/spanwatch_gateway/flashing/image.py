@@ -35,7 +35,9 @@ def check_image(image: Path) -> None:
 
 def write_image(port: str, image: Path) -> None:
     """Only the sectors that the image covers are erased. Raises FlashError."""
-    arguments = ["--chip", "esp32s3", "--port", port, "write-flash", "0x0", str(image.resolve())]
+    # On the chip's own USB port the usual reset would leave it in download mode, if BOOT had put it there.
+    arguments = ["--chip", "esp32s3", "--port", port, "--after", "watchdog-reset"]
+    arguments += ["write-flash", "0x0", str(image.resolve())]
     done = subprocess.run(
         [sys.executable, "-m", "esptool", *arguments], capture_output=True, text=True, errors="replace"
     )

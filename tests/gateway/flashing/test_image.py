@@ -51,4 +51,5 @@ def test_the_image_is_written_without_erasing_and_never_over_uncollected_records
             prompt.run("node.Node(board.hardware(), files.FolderFiles()).record_day()")
         with pytest.raises(FlashError, match="1 uncollected"):
             flash_node(board.port, image=binary)
-    assert calls.read_text() == f"--chip esp32s3 --port {board.port} write-flash 0x0 {binary}\n"
+    options = f"--chip esp32s3 --port {board.port} --after watchdog-reset"
+    assert calls.read_text() == f"{options} write-flash 0x0 {binary}\n"
