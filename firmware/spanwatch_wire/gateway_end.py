@@ -24,6 +24,8 @@ SLOTS = 3
 TURNAROUND_MS = 200
 # While collecting, hail for newcomers after this many frames' worth of time.
 _FRAMES_BETWEEN_HAILS = 24
+# A poll that gets no answer takes about this long, not a whole burst.
+_FRAMES_IN_A_SILENCE = 4
 _WINDOW_BURST = 8
 _MAX_MISSES = 3
 _REPEAT_CONTACT_S = 60
@@ -82,7 +84,7 @@ class GatewayEnd:
         self._frame_ms = frame_ms
         self._turns: list[_Session] = []
         self._latest: dict[int, _Session] = {}
-        self._frames_until_hail = 0
+        self._frames_until_hail = self._refund_if_silent = 0
         self._woke = self._nodes_awake = False
         self._asked: frames.Hail | frames.Poll | frames.Delivery | None = None
         self._session: _Session | None = None
@@ -109,7 +111,9 @@ class GatewayEnd:
         if expect:
             session.misses += 1
             self._turns.append(session)
-        self._frames_until_hail -= (expect + 1) * (3 if session.sending_window else 1)
+        cost = (expect + 1) * (3 if session.sending_window else 1)
+        self._frames_until_hail -= cost
+        self._refund_if_silent = 0 if session.sending_window else max(cost - _FRAMES_IN_A_SILENCE, 0)
         listen_ms = TURNAROUND_MS + expect * self._frame_ms if expect else 0
         frame = frames.pack_request(asked, session.link_key, session.token)
         return Request(frame, False, listen_ms, TURNAROUND_MS + 2 * self._frame_ms, expect)
@@ -120,7 +124,9 @@ class GatewayEnd:
             self._turns = []
         self._time_s = time_s
         harvest = Harvest()
+        refund, self._refund_if_silent = self._refund_if_silent, 0
         for frame, rssi_dbm in heard:
+            refund = 0
             try:
                 item = record.parse(frames.record_in(frame))
             except WireError:
@@ -131,6 +137,7 @@ class GatewayEnd:
             else:
                 accepted = self._collect(item, frame, harvest)
             self.rejected_frames += not accepted
+        self._frames_until_hail += refund
         return harvest
 
     def confirm_stored(self, harvest: Harvest) -> None:
