@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PIP_INSTALL := $(BIN)/python -m pip install --disable-pip-version-check --progress-bar off -c constraints.txt
 
-.PHONY: demo install bayes dev test lint messages clean
+.PHONY: demo install bayes dev test board lint messages clean
 
 demo: install  ## Install, simulate six joints for four months, and serve the pages
 	$(BIN)/spanwatch demo
@@ -17,6 +17,12 @@ dev: $(VENV)/.installed-dev  ## Also install the extras and the test tools
 
 test: dev  ## Run every test
 	$(BIN)/pytest -n auto --maxprocesses 4 --dist worksteal -q -rsfE
+
+board: install  ## Build the emulated microcontroller; run its tests and its benchmark
+	bash .ci/build-emulator
+	$(PIP_INSTALL) --quiet hypothesis pytest pytest-timeout pytest-xdist
+	$(BIN)/pytest -n 2 --dist loadfile -q -rsfE tests/board
+	@$(BIN)/python benchmarks/board.py
 
 lint: dev  ## Check style, types, imports, translations, and that the firmware compiles for the board
 	$(BIN)/ruff check .

@@ -4,19 +4,22 @@ from dataclasses import asdict, replace
 
 from spanwatch_sim.nodes.energy import Assumptions, count_activity, daily_charge_mah, life_years
 
-TARGET_YEARS = 5
 CHANGES = {
+    "an oscillator that starts in 2 ms, the board's default": {"oscillator_start_us": 2000},
     "a crystal in place of the radio's TCXO": {"oscillator_ma": 0, "oscillator_start_us": 0},
     "45 mA while recording": {"recording_processor_ma": 45},
     "an IIS3DWB, at 45 mA while recording": {"recording_processor_ma": 45, "sensor_ma": 1.1},
-    "50 false wake-ups a day": {"false_wakes_per_day": 50},
+    "50 foreign frames a day": {"false_wakes_per_day": 50},
+    "70 false preambles a day": {"false_preambles_per_day": 70},
+    "1,000 false preambles a day": {"false_preambles_per_day": 1000},
+    "`wake_on_preamble` off": {"wake_on_preamble": False},
     "0.5 mA asleep, as on an unmodified development board": {"asleep_ma": 0.5},
     "no buffer capacitor, so that the cell gives 7 Ah": {"usable_ah": 7},
 }
 
 
 def main() -> None:
-    assumed, activity = Assumptions(), count_activity(14)
+    assumed, activity = Assumptions(oscillator_start_us=5000), count_activity(14)
     print("Counted a day: " + ", ".join(f"{name} {mean:.3g}" for name, mean in asdict(activity).items()))
     charges_mah = daily_charge_mah(activity, assumed)
     print("\n| Part | mAh a day |\n|---|--:|")
@@ -26,14 +29,16 @@ def main() -> None:
     cases = {
         "as assumed, with a patrol every day": life_years(activity, assumed),
         "a patrol every week": life_years(count_activity(14, patrol_every_days=7), assumed),
-        "recordings of 2 minutes": life_years(count_activity(14, duration_s=120), assumed),
+        "the strongest vehicle of five minutes, or an empty road": life_years(
+            count_activity(14, vehicles=1), assumed
+        ),
     }
     cases |= {case: life_years(activity, replace(assumed, **change)) for case, change in CHANGES.items()}
     receiving_mah = 24 * assumed.receive_ma + sum(charges_mah.values()) - charges_mah["listening"]
     cases["for comparison: receiving all day"] = 1000 * assumed.usable_ah / receiving_mah / 365.25
-    print(f"\n| Case | Years | {TARGET_YEARS} years |\n|---|--:|---|")
+    print("\n| Case | Years |\n|---|--:|")
     for case, years in cases.items():
-        print(f"| {case} | {years:.1f} | {'met' if years >= TARGET_YEARS else 'missed'} |")
+        print(f"| {case} | {years:.1f} |")
 
 
 if __name__ == "__main__":

@@ -16,6 +16,8 @@ from spanwatch_node import burg  # noqa: E402
 from spanwatch_sim.nodes import open_node, run_micropython  # noqa: E402
 from spanwatch_sim.nodes.runtimes import compiled_products  # noqa: E402
 from spanwatch_sim.physics import Joint  # noqa: E402
+from spanwatch_wire import exact  # noqa: E402
+from tests.support.board import mount_options  # noqa: E402
 from tests.support.board_arithmetic import BoardArithmetic  # noqa: E402
 from tests.support.node import KEY, transient  # noqa: E402
 
@@ -88,12 +90,12 @@ def lattice_aic(samples_g: np.ndarray, blocked: bool) -> float:
 
 
 def compare_fits() -> None:
-    on_board, errors = BoardArithmetic().load(burg), []
+    board = BoardArithmetic()
+    on_board, errors = board.load(burg, exact=board.load(exact)), []
     for seed in range(TRANSIENTS):
         counts = np.rint(vibration.peak_window(transient(seed)) / G_PER_COUNT)
-        ours = on_board.fit(array("i", counts.astype(int).tolist()), 40, compiled_products).aic(
-            4000, G_PER_COUNT
-        )
+        sums = on_board.sums(array("i", counts.astype(int).tolist()), 40, compiled_products)
+        ours = sums.fit().aic(4000, G_PER_COUNT)
         found = [ours, *(lattice_aic(counts * G_PER_COUNT, blocked) for blocked in (True, False))]
         errors.append(np.abs(np.subtract(found, vibration.burg(counts * G_PER_COUNT).aic)))
     times_ms = [f"{float(line):.0f}" for line in run_micropython(TIMED_FITS).split()] + ["-"]
@@ -116,7 +118,8 @@ def time_days() -> None:
 
 
 def wear() -> None:
-    script = "import sys; sys.path.append('.')\nfrom power_cut_script import wear\nwear(512, 365)"
+    script = "import sys; sys.path.append('.')\nfrom power_cut_script import *\n"
+    script += f"REMOUNT.update({mount_options()})\nwear(512, 365)"
     erases = json.loads(run_micropython(script, 8000, ROOT / "tests" / "node"))
     print("\n| A year on a 2 MB littlefs volume | Erases |\n|---|--:|")
     print(f"| all blocks | {erases['total']} |\n| the most worn block | {erases['most']} |")

@@ -12,6 +12,7 @@ from spanwatch_wire.keys import link_key
 from spanwatch_wire.messages import NodeOrders
 
 PASSES = 100
+TAIL_PASSES = 3000
 START_S = 1_750_000_000
 DAY_S = 86400
 # Kanagawa (2012), section 4.4.2.
@@ -49,6 +50,11 @@ def collect(nodes: int, days: int, profile: str, seed: int, **conditions) -> set
     return trial.records()
 
 
+def near_lane_days(passes: int) -> list[int]:
+    """What each pass at 80 km/h takes from a node that holds more."""
+    return [len(collect(1, 45, "sx1262", seed)) for seed in range(passes)]
+
+
 def days_within(budget_bytes: int) -> int:
     """Records stored once this many bytes have crossed a link without loss, both directions counted."""
     trial = Trial(1, 60, "thesis", 0)
@@ -69,7 +75,7 @@ def spread(values: list[int]) -> str:
 
 
 def main() -> None:
-    print(f"A link that closes after 2,000 bytes delivers {days_within(2000)} days (target 18).\n")
+    print(f"A link that closes after 2,000 bytes delivers {days_within(2000)} days.\n")
     print(f"One node with a backlog; least / median / most of {PASSES} passes.\n")
     print("| Profile | Lane | km/h | Thesis, bytes | Channel, bytes | Records stored, bytes | Days stored |")
     print("|---|---|--:|--:|--:|--:|--:|")
@@ -81,6 +87,9 @@ def main() -> None:
             cells = [profile, lane, speed_kmh, published if profile == "thesis" else "", spread(raw)]
             cells += [spread([sum(map(len, haul)) for haul in hauls]), spread([len(haul) for haul in hauls])]
             print("|", " | ".join(map(str, cells)), "|", flush=True)
+    days = near_lane_days(TAIL_PASSES)
+    short = sorted(count for count in days if count < 18)
+    print(f"\nOf {TAIL_PASSES:,} near-lane passes at 80 km/h: {spread(days)} days; under 18: {short}.")
     print("\nSix nodes with a week of records each (42 in all), near lane, 80 km/h.\n")
     print("| Profile | Metres between nodes | Records stored |\n|---|--:|--:|")
     for profile in PROFILES:

@@ -5,9 +5,13 @@ from spanwatch_node.node import Node
 from spanwatch_node.retained import PROBE_MARK
 from spanwatch_node.ticks import elapsed
 from spanwatch_wire import frames, node_end
+from spanwatch_wire.base import WireError
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable
+
+    from spanwatch_node.burg import LaggedProducts
     from spanwatch_node.interfaces import Files, Hardware
 
 # Waking this often sets the radio up afresh, in case it has stopped listening unnoticed.
@@ -16,11 +20,19 @@ RETRY_SLEEP_S = 600
 # Frames for others keep a node awake only this long after its own last answer.
 UNANSWERED_LIMIT_MS = 30000
 CONTACT_LIMIT_MS = 600000
+# Two turns of a vehicle's hails. Woken with no frame to show for it, a node listens only this long.
+FALSE_WAKE_MS = 1200
+# After so many, the radio's long windows are cheaper until the next recording.
+MAX_FALSE_WAKES = 100
+# A vehicle listens this much longer than a hail's slots.
+_AFTER_SLOTS_MS = 100
 _STRAIN_POLL_MS = 5
 _IDLE_POLL_MS = 200
 
 
-def run(hardware: "Hardware", files: "Files | None" = None) -> None:
+def run(
+    hardware: "Hardware", files: "Files | None" = None, products_of: "LaggedProducts | None" = None
+) -> None:
     """Ends in deep sleep; a node that cannot sleep stays here. Raises StateError if it has no identity."""
     files = files or FolderFiles()
     if hardware.power.recall().startswith(PROBE_MARK):
@@ -28,7 +40,7 @@ def run(hardware: "Hardware", files: "Files | None" = None) -> None:
 
         probe.woke(hardware, files)
         return
-    node = Node(hardware, files)
+    node = Node(hardware, files, products_of)
     node.activity["boots"] += 1
     node.activity["boot_ms"] += hardware.clock.ticks_ms()
     if hardware.stay_awake or hardware.strain:
@@ -40,7 +52,7 @@ def run(hardware: "Hardware", files: "Files | None" = None) -> None:
     if hardware.power.woken_by_radio():
         node.activity["radio_wakes"] += 1
         # A recording that has fallen due follows a short rest, on a fresh heap.
-        resting = converse(node, None) or node.seconds_until_due() <= 0
+        resting = _answer_the_call(node) or node.seconds_until_due() <= 0
     else:
         _record_if_due(node)
     _sleep(node, resting)
@@ -59,34 +71,62 @@ def watch(node: Node) -> None:
         converse(node, frame)
 
 
-def converse(node: Node, frame: bytes | None) -> bool:
-    """Answer until the vehicle is done or gone. True if the radio should then rest."""
+def converse(node: Node, frame: bytes | None, patience_ms: int = node_end.LINGER_MS) -> bool:
+    """Answer until the vehicle is done or gone. True if the radio should then rest.
+
+    Without a first `frame`, one is awaited for `patience_ms`.
+    """
     clock = node.hardware.clock
     end = node_end.NodeEnd(node)
     began_ms = answered_ms = clock.ticks_ms()
     try:
-        while True:
-            frame = frame or _receive(node, node_end.LINGER_MS)
-            if not frame:
-                return False
-            delay_ms, answers = end.receive(frame)
-            frame = None
-            if answers:
-                _pause(node, delay_ms)
-                _send(node, answers)
-                answered_ms = clock.ticks_ms()
-            if (
-                end.finished
-                or end.unproven_hails > node_end.MAX_UNPROVEN_HAILS
-                or elapsed(clock.ticks_ms(), answered_ms) > UNANSWERED_LIMIT_MS
-                or elapsed(clock.ticks_ms(), began_ms) > CONTACT_LIMIT_MS
-            ):
-                return True
+        try:
+            frame = frame or _receive(node, patience_ms)
+            while frame:
+                delay_ms, answers = end.respond(frame)
+                if answers:
+                    _pause(node, delay_ms)
+                    _send(node, answers)
+                    answered_ms = clock.ticks_ms()
+                if (
+                    end.finished
+                    or end.unproven_hails > node_end.MAX_UNPROVEN_HAILS
+                    or elapsed(clock.ticks_ms(), answered_ms) > UNANSWERED_LIMIT_MS
+                    or elapsed(clock.ticks_ms(), began_ms) > CONTACT_LIMIT_MS
+                ):
+                    return True
+                frame = _receive(node, node_end.LINGER_MS)
+            return False
+        finally:
+            # Only now, since a write can take longer than a vehicle waits for an answer.
+            end.save()
     except OSError:
         node.activity["errors"] += 1
         return True
     finally:
         node.activity["radio_ms"] += elapsed(clock.ticks_ms(), began_ms)
+
+
+def _answer_the_call(node: Node) -> bool:
+    try:
+        waking = _receive(node, 0)
+    except OSError:
+        node.activity["errors"] += 1
+        return True
+    if waking is None:
+        node.activity["false_wakes_since_recording"] += 1
+        return converse(node, None, FALSE_WAKE_MS)
+    # An answer that nobody listens for any more would only get in the way of the next hail.
+    age_ms = node.hardware.clock.ticks_ms() - frames.WAKE_PERIOD_MS
+    return converse(node, waking if age_ms < _listened_for_ms(waking) else None)
+
+
+def _listened_for_ms(frame: bytes) -> int:
+    try:
+        hail = frames.parse_request(frame)
+    except WireError:
+        return 0
+    return hail.slots * hail.slot_ms + _AFTER_SLOTS_MS if isinstance(hail, frames.Hail) else 0
 
 
 def _receive(node: Node, timeout_ms: int) -> bytes | None:
@@ -121,7 +161,7 @@ def _poll_strain(node: Node) -> None:
             node.activity["errors"] += 1
 
 
-def _send(node: Node, answers: list[bytes]) -> None:
+def _send(node: Node, answers: "Iterable[bytes]") -> None:
     hardware = node.hardware
     began_ms = hardware.clock.ticks_ms()
     for answer in answers:
@@ -136,6 +176,7 @@ def _send(node: Node, answers: list[bytes]) -> None:
 def _record_if_due(node: Node) -> None:
     if node.seconds_until_due() > 0:
         return
+    node.activity["false_wakes_since_recording"] = 0
     # Planned first, so that a recording that crashes the node is not tried again at every boot.
     node.plan_next(node.state.interval_s // 4 + 1)
     try:
@@ -165,6 +206,8 @@ def _sleep(node: Node, resting: bool) -> None:
         if resting:
             hardware.radio.off()
         else:
+            if node.activity["false_wakes_since_recording"] >= MAX_FALSE_WAKES:
+                hardware.radio.wake_on_preamble = False
             hardware.radio.doze(frames.WAKE_PERIOD_MS)
     except OSError:
         # A stuck interrupt line would wake the node again at once.

@@ -2,18 +2,18 @@
 
 Samples are integers, so their lagged products can be summed exactly. Burg's coefficients follow from
 those sums and the samples at both ends (K. Vos, "A Fast Implementation of Burg's Method"), here in
-fixed point with 96 fractional bits. Only the results are rounded to floats.
+fixed point with 96 fractional bits. Only the results are rounded, to 32 bits on any machine.
 
 k = -2 sum(f b) / sum(f^2 + b^2) over the forward and backward errors, and A(z) = 1 + a1/z + ...
 """
 
-import math
-from array import array
-
+from spanwatch_node.products import lagged_products, total_of
+from spanwatch_wire import exact
 from spanwatch_wire.record import FADE_IN
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from collections.abc import Callable
 
     LaggedProducts = Callable[["array[int]", int], list[int]]
@@ -22,6 +22,7 @@ _BITS = 96
 _ONE = 1 << _BITS
 # Rounding to counts leaves more than 2**-44 of the energy unpredicted, unless a pattern repeats exactly.
 _LEAST_UNPREDICTED = _ONE >> 56
+_LOG2_TWO_PI_E = 1152412364326415
 
 
 class Model:
@@ -36,33 +37,10 @@ class Model:
         self.correlation = correlation
 
     def aic(self, sample_count: int, g_per_count: float) -> float:
-        """Of the samples in g."""
-        log_variance = math.log(2 * math.pi * self.variance * g_per_count * g_per_count)
-        return sample_count * (log_variance + 1) + 2 * (len(self.reflection) + 1)
-
-
-def lagged_products(values: "array[int]", order: int) -> list[int]:
-    """The sum of values[n] * values[n - lag] for each lag up to `order`."""
-    products: list[int] = []
-    # Six lags a pass: reading an array costs the interpreter more than multiplying does.
-    for lag in range(0, order + 1, 6):
-        s0 = s1 = s2 = s3 = s4 = s5 = b1 = b2 = b3 = b4 = b5 = 0
-        for n in range(lag, len(values)):
-            a = values[n]
-            b0 = values[n - lag]
-            s0 += a * b0
-            s1 += a * b1
-            s2 += a * b2
-            s3 += a * b3
-            s4 += a * b4
-            s5 += a * b5
-            b5 = b4
-            b4 = b3
-            b3 = b2
-            b2 = b1
-            b1 = b0
-        products.extend((s0, s1, s2, s3, s4, s5))
-    return products[: order + 1]
+        """Of the samples in g, to the sixteenth that a record holds."""
+        octaves = _LOG2_TWO_PI_E + exact.log2(self.variance) + 2 * exact.log2(g_per_count)
+        sixteenths = (32 * sample_count * octaves * exact.LN_2 >> 2 * exact.BITS) + 1 >> 1
+        return sixteenths / 16 + 2 * (len(self.reflection) + 1)
 
 
 class Sums:
@@ -85,10 +63,7 @@ class Sums:
         reflection, unpredicted = _recurse(self.products, self.head, self.tail)
         if unpredicted < _LEAST_UNPREDICTED:
             return None
-        mean_square = self.products[0] / (self.count * self.scale * self.scale)
-        correlation = [product / self.products[0] for product in self.products]
-        variance = mean_square * (unpredicted / _ONE)
-        return Model(reflection, mean_square, variance, correlation)
+        return _model(reflection, unpredicted, self.products, self.count * self.scale * self.scale)
 
     def fade_in(self) -> None:
         """Become the sums of a silence and then the centred samples, rising by `FADE_IN`."""
@@ -126,20 +101,35 @@ class Sums:
 
 def sums(counts: "array[int]", order: int, products_of: "LaggedProducts" = lagged_products) -> Sums:
     """The one long pass of an AR(`order`) fit."""
-    level = sum(counts) // len(counts)
-    # Near zero, most products stay within a board's small integers. In place, for want of memory.
-    _shift(counts, -level)
-    try:
-        head = [counts[n] for n in range(order + len(FADE_IN))]
-        tail = [counts[len(counts) - 1 - n] for n in range(order + 1)]
-        return Sums(products_of(counts, order), head, tail, sum(counts), len(counts))
-    finally:
-        _shift(counts, level)
+    head = [counts[n] for n in range(order + len(FADE_IN))]
+    tail = [counts[len(counts) - 1 - n] for n in range(order + 1)]
+    return Sums(products_of(counts, order), head, tail, total_of(counts), len(counts))
 
 
-def _shift(counts: "array[int]", step: int) -> None:
-    for n in range(len(counts)):
-        counts[n] += step
+def fit_faded(products: list[int], count: int) -> Model | None:
+    """Of `count` samples with silence before and after, where Burg's method is Levinson's short recursion."""
+    order = len(products) - 1
+    polynomial, reflection = [0] * (order + 1), [0.0] * order
+    polynomial[0] = unpredicted = _ONE
+    for m in range(1, order + 1):
+        cross = 0
+        for j in range(m):
+            cross += polynomial[j] * products[m - j]
+        k = (-cross << _BITS) // (unpredicted * products[0])
+        unpredicted = unpredicted * (_ONE - (k * k >> _BITS)) >> _BITS
+        if unpredicted < _LEAST_UNPREDICTED:
+            return None
+        reflection[m - 1] = exact.quotient(k, _ONE)
+        _reflect(polynomial, m, k)
+    return _model(reflection, unpredicted, products, count)
+
+
+def _model(reflection: list[float], unpredicted: int, products: list[int], weight: int) -> Model:
+    correlation = [0.0] * len(products)
+    for lag, product in enumerate(products):
+        correlation[lag] = exact.quotient(product, products[0])
+    variance = exact.quotient(products[0] * unpredicted, weight << _BITS)
+    return Model(reflection, exact.quotient(products[0], weight), variance, correlation)
 
 
 def _recurse(products: list[int], head: list[int], tail: list[int]) -> tuple[list[float], int]:
@@ -160,7 +150,7 @@ def _recurse(products: list[int], head: list[int], tail: list[int]) -> tuple[lis
         if abs(cross) >= energy or unpredicted < _LEAST_UNPREDICTED:
             return reflection, 0
         k = (-cross << _BITS) // energy
-        reflection[m - 1] = k / _ONE
+        reflection[m - 1] = exact.quotient(k, _ONE)
         unpredicted = unpredicted * (_ONE - (k * k >> _BITS)) >> _BITS
         if m == order:
             break

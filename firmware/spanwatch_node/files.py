@@ -30,9 +30,10 @@ class FolderFiles:
     def read(self, name: str, offset: int = 0, size: int = -1) -> bytes | None:
         try:
             with open(self._root + name, "rb") as file:
-                file.seek(offset)
                 # An open-ended read grows its buffer in steps, which fragments a small heap.
-                return file.read(self.size(name) - offset if size < 0 else size)
+                size = file.seek(0, 2) - offset if size < 0 else size
+                file.seek(offset)
+                return file.read(size)
         except OSError as error:
             _raise_unless_missing(error)
             return None

@@ -32,6 +32,8 @@ class Sensor(Protocol):
 
 
 class Radio(Protocol):
+    wake_on_preamble: bool  # the node clears it before `doze` if noise has often woken it
+
     def receive(self, timeout_ms: int) -> bytes | None:
         """Listen continuously for the next frame. One that arrived while dozing comes first."""
 
@@ -110,6 +112,8 @@ class Files(Protocol):
 
 
 class Hardware(Protocol):
+    """May also have `hurry(computing)`, which a recording calls before and after each spell of computing."""
+
     @property
     def sensor(self) -> Sensor: ...
 

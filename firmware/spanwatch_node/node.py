@@ -4,7 +4,6 @@ import gc
 
 from spanwatch_node import retained, state
 from spanwatch_node.storage import FileView, Storage
-from spanwatch_node.ticks import elapsed
 from spanwatch_wire import commands, record
 
 TYPE_CHECKING = False
@@ -12,8 +11,9 @@ if TYPE_CHECKING:
     from collections.abc import Callable
 
     from spanwatch_node.burg import LaggedProducts
-    from spanwatch_node.capture import Capture, Rings, Window
+    from spanwatch_node.capture import Capture, Rings
     from spanwatch_node.interfaces import Files, Hardware
+    from spanwatch_node.recording import Recording
 
 # Keeps sample numbers within a board's small integers.
 MAX_DURATION_S = state.DAY_S
@@ -26,12 +26,15 @@ def collect_garbage() -> None:
 
 
 class Node:
-    def __init__(self, hardware: "Hardware", files: "Files") -> None:
+    def __init__(
+        self, hardware: "Hardware", files: "Files", products_of: "LaggedProducts | None" = None
+    ) -> None:
         """Raises StateError on a node that has no identity."""
         loaded = state.load(files)
         if loaded is None:
             raise state.StateError("this node has no identity; give it one with `spanwatch flash`")
         self.hardware = hardware
+        self._products_of = products_of
         self.state = loaded
         self.storage = Storage(files, loaded)
         self._rings: Rings | None = None
@@ -72,42 +75,38 @@ class Node:
         self.remember()
 
     def rings(self) -> "Rings":
-        from spanwatch_node.capture import new_rings
-
-        if self._rings is None:
-            collect_garbage()
-            self._rings = new_rings()
+        """Buffers that are kept from now on, for a node that records more than once between resets."""
+        self._rings = self._rings or self._new_rings()
         return self._rings
 
     def record_day(
         self, new_capture: "Callable[[], Capture] | None" = None, products_of: "LaggedProducts | None" = None
     ) -> bytes:
         """Record, summarise and queue. A failing sensor gives a summary too, flagged so."""
-        sensor, clock = self.hardware.sensor, self.hardware.clock
-        clock_s = self.clock_s()
-        window, temperature_c = self._capture(new_capture)
-        # Imported late: a wake-up for a vehicle must not wait for them, and the rings need the heap unbroken.
-        from spanwatch_node import burg, summary
-        from spanwatch_wire.window import compress_in_parts
+        return self._listen(new_capture or self._new_capture, products_of or self._products_of).queue()
+
+    def _listen(
+        self, new_capture: "Callable[[], Capture]", products_of: "LaggedProducts | None"
+    ) -> "Recording":
+        """A function of its own, so that the rings are garbage by the time of the fit."""
+        # First of all, since the rings need the heap unbroken.
+        capture = new_capture()
+        from spanwatch_node.recording import Recording
+
+        recording = Recording(self, products_of)
+        recording.listen(capture)
+        return recording
+
+    def _new_capture(self) -> "Capture":
+        from spanwatch_node.capture import Capture
+
+        return Capture(self.state.duration_s * record.RATE_HZ, self._rings or self._new_rings())
+
+    def _new_rings(self) -> "Rings":
+        from spanwatch_node.capture import new_rings
 
         collect_garbage()
-        began_ms = clock.ticks_ms()
-        if window is None:
-            result = summary.unmeasured(record.SENSOR_ERROR)
-        else:
-            products_of = products_of or burg.lagged_products
-            result = summary.summarise(window, sensor.g_per_count, sensor.clip_counts, products_of)
-        result.temperature_c = temperature_c
-        result.battery_v = self.hardware.power.battery_v()
-        sealed = self.queue([result], clock_s)[0]
-        self.hardware.watchdog.feed()
-        if window and self.state.windows:
-            self.storage.keep_window(
-                result.sequence, lambda: compress_in_parts(window.counts, sensor.g_per_count, record.RATE_HZ)
-            )
-        self.activity["recordings"] += 1
-        self.activity["summary_ms"] += elapsed(clock.ticks_ms(), began_ms)
-        return sealed
+        return new_rings()
 
     def queue_unmeasured(self) -> None:
         collect_garbage()
@@ -135,28 +134,6 @@ class Node:
         self.storage.append(sealed)
         self.remember()
         return sealed
-
-    def _capture(self, new_capture: "Callable[[], Capture] | None") -> "tuple[Window | None, float | None]":
-        from spanwatch_node.capture import Capture
-
-        sensor, clock = self.hardware.sensor, self.hardware.clock
-        collect_garbage()
-        if new_capture:
-            capture = new_capture()
-        else:
-            capture = Capture(self.state.duration_s * record.RATE_HZ, self.rings())
-        began_ms = clock.ticks_ms()
-        try:
-            try:
-                sensor.start()
-                capture.run(sensor, clock, self.hardware.watchdog)
-                return capture.window(), sensor.temperature_c()
-            finally:
-                self.activity["sensor_ms"] += elapsed(clock.ticks_ms(), began_ms)
-                sensor.stop()
-        except OSError:
-            self.activity["errors"] += 1
-            return None, None
 
     # The rest is what spanwatch_wire.node_end asks of its host.
 

@@ -24,9 +24,11 @@ COUNTERS = (
     "transmit_ms",
     "frames_sent",
     "errors",
+    "false_wakes_since_recording",
 )
 # Put in front of the memory by the bench's test of deep sleep. No node id is this large.
 PROBE_MARK = b"HIL\xff"
+VEHICLE_PROBE_MARK = PROBE_MARK + b"V"
 _LAYOUT = "<Iiqqq%dI" % len(COUNTERS)
 
 

@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from spanwatch_node.interfaces import Files
 
 _LEAST_CAPACITY = 4
+_MOST_VEHICLES = 16
 
 
 def describe(files: "Files | None" = None) -> dict[str, object] | None:
@@ -32,13 +33,14 @@ def describe(files: "Files | None" = None) -> dict[str, object] | None:
         "interval_s": held.interval_s,
         "offset_s": held.offset_s,
         "duration_s": held.duration_s,
+        "vehicles": held.vehicles,
     }
 
 
 def provision(
     node_id: int, key: bytes, first_epoch: int = 1, files: "Files | None" = None, **settings: int
 ) -> None:
-    """Settings are `interval_s`, `offset_s`, `duration_s`, `capacity` and `windows`.
+    """Settings are `interval_s`, `offset_s`, `duration_s`, `vehicles`, `capacity` and `windows`.
 
     Under the same id a node keeps its records, its numbering and the settings not named. It refuses
     another id with StateError while it holds records that no vehicle has collected.
@@ -50,7 +52,13 @@ def provision(
         raise ValueError("a key has 16 to 32 bytes, not %d" % len(key))
     held = state.load(files) or _salvage(files)
     chosen = held if held and held.node_id == node_id else state.State(node_id, key, first_epoch)
+    if chosen is not held:
+        chosen.vehicles = state.DEFAULT_VEHICLES
+    several = chosen.vehicles > 1
     _apply(chosen, settings)
+    # The backend takes an epoch's summaries to be of one method.
+    if chosen is held and several != (chosen.vehicles > 1):
+        chosen.epoch = min(chosen.epoch + 1, record.MAX_EPOCH)
     if held and chosen is not held:
         storage = Storage(files, held)
         uncollected = storage.sequence - storage.acknowledged
@@ -64,13 +72,15 @@ def provision(
 
 def _apply(chosen: state.State, settings: dict[str, int]) -> None:
     for name, value in settings.items():
-        if name not in ("interval_s", "offset_s", "duration_s", "capacity", "windows"):
+        if name not in ("interval_s", "offset_s", "duration_s", "vehicles", "capacity", "windows"):
             raise ValueError("there is no setting %s" % name)
         if not isinstance(value, int) or value < 0:
             raise ValueError("%s must be a whole number, 0 or more" % name)
         setattr(chosen, name, value)
     if not 1 <= chosen.duration_s <= min(chosen.interval_s - 1, MAX_DURATION_S):
         raise ValueError("a recording lasts from 1 s to a day, and less than the interval")
+    if not 1 <= chosen.vehicles <= _MOST_VEHICLES:
+        raise ValueError("a summary is of 1 to %d vehicles" % _MOST_VEHICLES)
     if chosen.capacity < _LEAST_CAPACITY:
         raise ValueError("the queue needs room for at least %d records" % _LEAST_CAPACITY)
 

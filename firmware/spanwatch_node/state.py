@@ -22,6 +22,7 @@ DEFAULT_OFFSET_S = 3600
 # Six years of daily summaries, in 200 kB.
 DEFAULT_CAPACITY = 2200
 DEFAULT_WINDOWS = 64
+DEFAULT_VEHICLES = 8
 
 _MAIN = "state"
 _SPARE = "state-spare"
@@ -47,6 +48,7 @@ class State:
         self.unix_origin_s: int | None = None  # Unix time at clock 0 of this epoch, if a vehicle has told it
         self.capacity = DEFAULT_CAPACITY
         self.windows = DEFAULT_WINDOWS
+        self.vehicles = 1  # as for a state that does not name it; provisioning gives a new node the default
 
     def save(self, files: "Files", spare: bool, **changes: object) -> None:
         """Store `changes`, and only then apply them, so that a failed write changes nothing."""

@@ -18,6 +18,7 @@ from spanwatch_wire.keys import link_key, tag
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterable, Iterator
     from typing import Any
 
 # Stay awake this long after the last frame heard.
@@ -39,11 +40,22 @@ class NodeEnd:
         self._sessions: list[bytes] = []
         self._key = b""
         self._link_key = b""
+        self._unsaved = 0
         self.finished = False
         self.unproven_hails = 0
 
     def receive(self, frame: bytes) -> tuple[int, list[bytes]]:
         """How many milliseconds to wait, and what to send then. Bad and foreign frames get nothing."""
+        delay_ms, answers = self.respond(frame)
+        self.save()
+        return delay_ms, list(answers)
+
+    def respond(self, frame: bytes) -> "tuple[int, Iterable[bytes]]":
+        """As `receive`, for a host that has to be quick. The answers are false if there are none.
+
+        Each is made only when it is asked for, and an acknowledgement waits for `save`. One that is never
+        saved loses nothing: those records are sent again.
+        """
         frame = bytes(frame)
         try:
             request = frames.parse_request(frame)
@@ -52,7 +64,7 @@ class NodeEnd:
         self._follow_key()
         if isinstance(request, frames.Hail):
             return self._answer_hail(request)
-        status = self._host.status()
+        status = self._status()
         session = self._proven_session(frame) if request.node_id == status.node_id else None
         if session is None:
             return 0, []
@@ -61,17 +73,30 @@ class NodeEnd:
             self._obey(request, status)
             return 0, [self._offer(request.nonce)]
         if status.acknowledged < request.acknowledged <= status.sequence:
-            self._host.acknowledge(request.acknowledged)
+            self._unsaved = request.acknowledged
         if not request.wanted:
             self._sessions.remove(session)
             self.finished = not self._sessions
             return 0, []
         if request.window is None:
             held = [number for number in request.wanted if status.oldest <= number < status.sequence]
-            records = [self._read(number, status) for number in held]
+            if not held:
+                return 0, []
+            records: Iterator[bytes] = (self._read(number, status) for number in held)
         else:
             records = self._pieces(request.window, request.wanted, status)
-        return 0, [frames.pack_answer(data, self._link_key, session) for data in records]
+        return 0, (frames.pack_answer(data, self._link_key, session) for data in records)
+
+    def save(self) -> None:
+        """Hand the host the latest acknowledgement."""
+        if self._unsaved:
+            self._host.acknowledge(self._unsaved)
+            self._unsaved = 0
+
+    def _status(self) -> record.Status:
+        status = self._host.status()
+        status.acknowledged = max(status.acknowledged, self._unsaved)
+        return status
 
     def _follow_key(self) -> None:
         if self._key != self._host.key:
@@ -90,7 +115,7 @@ class NodeEnd:
         return (slot * hail.slot_ms, [self._offer(hail.nonce)]) if slot < hail.slots else (0, [])
 
     def _offer(self, nonce: bytes) -> bytes:
-        status = record.encode(self._host.status(), self._key)
+        status = record.encode(self._status(), self._key)
         self._offers = self._offers[1 - _MAX_OFFERS :] + [frames.session_of(nonce, status)]
         return frames.pack_answer(status, self._link_key, nonce)
 
@@ -120,17 +145,15 @@ class NodeEnd:
             return record.encode(record.Void(status.node_id, status.epoch, sequence, 0), self._key)
         return record.reseal(data, self._key)
 
-    def _pieces(self, sequence: int, wanted: list[int], status: record.Status) -> list[bytes]:
+    def _pieces(self, sequence: int, wanted: list[int], status: record.Status) -> "Iterator[bytes]":
         window = self._host.window(sequence) or b""
         size = record.PIECE_BYTES
         pieces = (len(window) + size - 1) // size
         # Asked only for pieces past the end, send the last: it tells the vehicle where the end is.
         indexes = [index for index in wanted if index < pieces] or [max(pieces - 1, 0)]
-        answers = []
         for index in indexes:
             data = bytes(window[index * size : (index + 1) * size])
             piece = record.WindowPiece(
                 status.node_id, status.epoch, sequence, status.clock_s, index, pieces, data
             )
-            answers.append(record.encode(piece, self._key))
-        return answers
+            yield record.encode(piece, self._key)

@@ -6,7 +6,6 @@ The sequence counts on through resets. The epoch rises whenever the clock may ha
 one epoch `clock_s` runs freely and a vehicle's clock can anchor it.
 """
 
-import math
 import struct
 
 from spanwatch_wire.base import (
@@ -49,17 +48,6 @@ VOID = 2
 STATUS = 3
 WINDOW_PIECE = 4
 
-# Reflection coefficients travel as arcsin(k), which is finest where the spectrum is most sensitive.
-_REFLECTION_BITS = (12,) * 10 + (10,) * 30
-_LEVELS = [1 << bits for bits in _REFLECTION_BITS]
-_MEASURE_BITS = (22, 14, 14, 11, 10, 9, 6, 6)
-_BITS = _MEASURE_BITS + _REFLECTION_BITS
-# Shift and mask of each field in a summary's body, read as one big number.
-_FIELDS = [(sum(_BITS[index + 1 :]), (1 << bits) - 1) for index, bits in enumerate(_BITS)]
-_SMALLEST_G = 1e-6
-_STEPS_PER_OCTAVE = 512
-_AIC_ZERO = 1 << 21
-
 
 class Record(Value):
     """The header that every kind has."""
@@ -77,7 +65,10 @@ class Record(Value):
 
 
 class Summary(Record):
-    """One day of one joint. `aic` is of samples in g, and None where no model could be fitted."""
+    """One day of one joint. `aic` is of samples in g, and None where no model could be fitted.
+
+    With two `vehicles` or more, `aic` and `peak_g` are the strongest blow's and the rest is typical of all.
+    """
 
     kind = SUMMARY
 
@@ -109,26 +100,9 @@ class Summary(Record):
         self.vehicles = vehicles
 
     def pack_body(self) -> bytes:
-        if len(self.reflection) != ORDER:
-            raise ValueError("a summary has %d reflection coefficients" % ORDER)
-        codes = (
-            _code(self.aic, 16, _AIC_ZERO, 22),
-            _amplitude_code(self.peak_g),
-            _amplitude_code(self.rms_g),
-            round(math.sqrt(_clamp(self.high_band_share, 0, 1)) * 2047),
-            _code(self.temperature_c, 4, 256, 10),
-            _code(self.battery_v, 100, 0, 9),
-            self.flags & 63,
-            min(self.vehicles, 63),
-        )
-        packed = 0
-        for code, bits in zip(codes, _MEASURE_BITS):
-            packed = packed << bits | code
-        for k, bits in zip(self.reflection, _REFLECTION_BITS):
-            half = 1 << (bits - 1)
-            steps = round(math.asin(_clamp(k, -1, 1)) * (2 * half / math.pi))
-            packed = packed << bits | half + min(max(steps, 1 - half), half - 1)
-        return packed.to_bytes(MAX_BODY_BYTES, "big")
+        from spanwatch_wire import summary_body
+
+        return summary_body.pack(self)
 
 
 class StrainPart(Record):
@@ -270,7 +244,9 @@ def parse(data: bytes) -> Record:
     header = (node_id, epoch, sequence, read_uint(data, 10, 4))
     kind, body = data[0] & 15, bytes(data[HEADER_BYTES:-TAG_BYTES])
     if kind == SUMMARY and len(body) == MAX_BODY_BYTES:
-        return _parse_summary(header, body)
+        from spanwatch_wire import summary_body
+
+        return Summary(*(header + summary_body.unpack(body)))
     if kind == STRAIN and len(body) >= 11:
         return _parse_strain(header, body)
     if kind == VOID and not body:
@@ -302,26 +278,6 @@ def strain_parts(half_cycles: list[int]) -> list[tuple[int, list[int]]]:
     return runs
 
 
-def _parse_summary(header: tuple[int, int, int, int], body: bytes) -> Summary:
-    packed = int.from_bytes(body, "big")
-    codes = [packed >> shift & mask for shift, mask in _FIELDS]
-    aic, peak, rms, share, temperature, battery, flags, vehicles = codes[:8]
-    # Code 0 is never written; reading it as 1 keeps every model stable.
-    reflection = [
-        math.sin(((code or 1) / levels - 0.5) * math.pi) for code, levels in zip(codes[8:], _LEVELS)
-    ]
-    model = (
-        _value(aic, 16, _AIC_ZERO),
-        reflection,
-        _amplitude_g(peak),
-        _amplitude_g(rms),
-        (share / 2047) ** 2,
-    )
-    return Summary(
-        *(header + model + (_value(temperature, 4, 256), _value(battery, 100, 0), flags, vehicles))
-    )
-
-
 def _parse_strain(header: tuple[int, int, int, int], body: bytes) -> StrainPart:
     width, duration_s, part, parts, first_bin = struct.unpack(">fIBBB", body[:11])
     counts, count, shift = [], 0, 0
@@ -347,28 +303,3 @@ def _varint(count: int) -> bytes:
         count >>= 7
     out.append(count)
     return bytes(out)
-
-
-def _clamp(value: float, low: float, high: float) -> float:
-    return 0 if math.isnan(value) else min(max(value, low), high)
-
-
-def _code(value: float | None, steps_per_unit: float, zero: int, bits: int) -> int:
-    """A linear code in which 0 means that there is no value."""
-    if value is None or not math.isfinite(value):
-        return 0
-    return round(_clamp(value * steps_per_unit, 1 - zero, (1 << bits) - 1 - zero)) + zero
-
-
-def _value(code: int, steps_per_unit: float, zero: int) -> float | None:
-    return (code - zero) / steps_per_unit if code else None
-
-
-def _amplitude_code(amplitude_g: float) -> int:
-    if not amplitude_g > _SMALLEST_G:
-        return 0
-    return round(min(math.log(amplitude_g / _SMALLEST_G) / math.log(2) * _STEPS_PER_OCTAVE, 16383))
-
-
-def _amplitude_g(code: int) -> float:
-    return _SMALLEST_G * 2 ** (code / _STEPS_PER_OCTAVE) if code else 0.0

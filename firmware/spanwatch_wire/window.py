@@ -23,6 +23,7 @@ _LIMIT = 1 << 23
 # A quotient this large is written out in full, which bounds what one spike costs.
 _ESCAPE = 16
 _ESCAPED_BITS = 28
+_SHORT_BITS = 22
 
 
 def compress(counts: "Sequence[int]", g_per_count: float, rate_hz: float) -> bytes:
@@ -85,12 +86,15 @@ def _write_block(out: BitWriter, block: list[int]) -> None:
     while (len(block) - 2) << shift < total:
         shift += 1
     out.write(order << 5 | shift, 7)
+    stop = 1 << shift
     for residual in candidates[order]:
         folded = 2 * residual if residual >= 0 else -2 * residual - 1
         quotient = folded >> shift
-        if quotient < _ESCAPE:
+        if quotient + shift < _SHORT_BITS and quotient < _ESCAPE:
+            out.write(stop | folded & (stop - 1), quotient + 1 + shift)
+        elif quotient < _ESCAPE:
             out.write(1, quotient + 1)
-            _write_wide(out, folded & ((1 << shift) - 1), shift)
+            _write_wide(out, folded & (stop - 1), shift)
         else:
             out.write(0, _ESCAPE)
             _write_wide(out, folded, _ESCAPED_BITS)

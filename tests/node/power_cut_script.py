@@ -20,6 +20,8 @@ from spanwatch_wire import commands, record
 BLOCK_BYTES = 4096
 ERASED = b"\xff" * BLOCK_BYTES
 KEYS = (bytes(range(16)), bytes(16))
+# Options of a second mount, after the stock one.
+REMOUNT = {}
 files = FolderFiles("/flash/spanwatch")
 
 
@@ -46,7 +48,8 @@ class Device:
 
 
 def mount(device):
-    vfs.mount(vfs.VfsLfs2(device, mtime=False), "/flash")
+    volume = vfs.VfsLfs2(device, mtime=False)
+    vfs.mount(vfs.VfsLfs2(device, **REMOUNT) if REMOUNT else volume, "/flash")
 
 
 def ringing(block):

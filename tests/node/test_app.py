@@ -7,7 +7,7 @@ from spanwatch_node.files import FolderFiles
 from spanwatch_node.node import Node
 from spanwatch_node.state import StateError
 from spanwatch_sim.nodes.lifetime import Lifetime, Patrol
-from spanwatch_sim.nodes.memory import MemoryFiles
+from spanwatch_sim.nodes.memory import MemoryFiles, PowerCut
 from spanwatch_wire import commands, frames, record, window
 from spanwatch_wire.keys import link_key
 from spanwatch_wire.messages import NodeOrders
@@ -192,3 +192,45 @@ def test_the_self_test_names_what_is_wrong(life, spoil, failed):
     life = Lifetime(life.files, transient(0, peak_g=0.001, noise_g=0.003), START_S)
     spoil(life)
     assert [name for name, passed, _ in selftest.run(life, life.files) if not passed] == failed
+
+
+def test_acknowledgements_are_saved_once_and_after_the_last_answer(life):
+    node = Node(life, life.files)
+    node.queue([record.Void(0, 0, 0, 0) for _ in range(40)], 0)
+    life.run_until(START_S + 100)
+    writes, send, at_each_frame = life.files.writes, life.radio.send, []
+    life.radio.send = lambda frame: at_each_frame.append(life.files.writes) or send(frame)
+    assert len(patrol(life, 200)) == 40
+    assert set(at_each_frame) == {writes} and life.files.writes == writes + 1
+    assert Node(life, life.files).status().acknowledged == 40
+
+
+def test_a_cut_before_that_save_loses_nothing_and_the_records_come_again(life):
+    life.run_until(START_S + 2 * DAY_S)
+    life.files.cut_power_at_write(1)
+    with pytest.raises(PowerCut):
+        patrol(life, 2 * DAY_S + 100)
+    life.radio.patrols.clear()
+    life.cut_power()
+    assert [record.identity(data)[2] for data in patrol(life, 2 * DAY_S + 300)] == [0, 1]
+
+
+@pytest.mark.parametrize(("booted_ms", "answers"), [(300, 1), (700, 0)])
+def test_the_waking_hail_is_answered_only_if_the_vehicle_may_still_be_listening(life, booted_ms, answers):
+    waiting = [frames.pack_hail(frames.Hail(b"abcd", 3, 47, []))]
+    life.radio.receive, life.power.by_radio = lambda timeout_ms: waiting.pop() if waiting else None, True
+    life.clock.sleep_ms(booted_ms)
+    app.run(life, life.files)
+    assert life.activity["frames_sent"] == answers
+
+
+def test_a_noisy_channel_puts_the_radio_on_long_windows_until_the_next_recording(life):
+    def wake(by_radio):
+        life.power.by_radio, life.radio.wake_on_preamble = by_radio, True
+        app.run(life, life.files)
+        return life.radio.wake_on_preamble
+
+    assert [wake(True) for _ in range(101)] == [True] * 99 + [False] * 2
+    assert not wake(False) and life.radio.dozing
+    life.clock.time_s = life.watchdog.fed_s = START_S + HOUR_S
+    assert wake(False)

@@ -87,3 +87,10 @@ def test_the_loop_stays_within_a_boards_small_integers(rail):
     assert not board.allocates
     run.window()
     assert board.allocates, "the recording's sum is meant to be too wide"
+
+
+def test_an_overrun_from_before_the_run_costs_only_the_samples_that_came_with_it():
+    sensor, run = ScriptedSensor(list(range(4064)), overrun_at=0), capture.Capture(4000, capture.new_rings())
+    run.run(sensor, sensor, NoWatchdog())
+    window = run.window()
+    assert (run.overruns, window.broken, list(window.counts)) == (0, False, list(range(64, 4064)))

@@ -10,7 +10,7 @@ from spanwatch_node.capture import Window
 from spanwatch_sim.nodes import open_node
 from spanwatch_sim.nodes.runtimes import compiled_products
 from spanwatch_sim.physics import Joint
-from spanwatch_wire import base, record
+from spanwatch_wire import base, exact, record, summary_body
 from tests.support.board_arithmetic import BoardArithmetic
 from tests.support.node import DAY_S, KEY, needs_micropython, transient
 
@@ -56,21 +56,25 @@ def test_lagged_products_equal_numpys_even_at_full_scale():
 
 def test_aic_under_32_bit_floats_is_that_of_the_backend():
     board = BoardArithmetic()
-    on_board = board.load(summary, burg=board.load(burg))
-    sealing = board.load(record)
+    rounded = board.load(exact)
+    on_board = board.load(summary, burg=board.load(burg, exact=rounded), exact=rounded)
+    body = board.load(summary_body, exact=rounded)
     errors = []
     for seed in range(40):
         window = window_of(transient(seed))
         # Lagged products involve no float, and emulating them would take minutes.
         made = on_board.summarise(window, G_PER_COUNT, CLIP_COUNTS, compiled_products)
-        sent = record.decode(sealing.encode(sealing.Summary(**vars(made)), KEY), KEY)
-        errors.append(abs(sent.aic - vibration.burg(np.array(window.counts) * G_PER_COUNT).aic))
+        sent = body.pack(made)
+        assert sent == summary.summarise(window, G_PER_COUNT, CLIP_COUNTS, compiled_products).pack_body()
+        errors.append(
+            abs(summary_body.unpack(sent)[0] - vibration.burg(np.array(window.counts) * G_PER_COUNT).aic)
+        )
     assert max(errors) < 0.1
 
 
 def test_the_emulation_does_round():
     board = BoardArithmetic()
-    assert board.load(record)._value(2, 3, 1) == float(np.float32(1 / 3)) != 1 / 3
+    assert board.load(summary_body)._value(2, 3, 1) == float(np.float32(1 / 3)) != 1 / 3
     assert board.load(base).read_uint(b"\x40\0\0\0", 0, 4) and board.allocates
 
 

@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import re
 from array import array
 
 from spanwatch_gateway.flashing import build
@@ -33,8 +34,8 @@ def sensor_on(rig):
 def radio_on(rig, **changes):
     settings = rig.settings | changes
     lines = [rig.lines["radio_" + name] for name in ("cs", "busy", "reset", "dio1")]
-    oscillator = settings["tcxo_mv"], settings["tcxo_start_us"]
-    return Sx1262(Bus(rig, rig.radio), *lines, rig.clock, config.channel(settings), *oscillator)
+    listening = settings["tcxo_mv"], settings["tcxo_start_us"], settings["wake_on_preamble"]
+    return Sx1262(Bus(rig, rig.radio), *lines, rig.clock, config.channel(settings), *listening)
 
 
 def read_counts(rig, sensor, count, pause_us=lambda: 1000):
@@ -48,6 +49,11 @@ def read_counts(rig, sensor, count, pause_us=lambda: 1000):
 @functools.cache
 def host_architecture():
     return build.architecture_of(int(run_micropython("import sys; print(sys.implementation._mpy)")))
+
+
+def mount_options():
+    """The arguments with which main.py mounts the volume."""
+    return re.search(r"VfsLfs2\(bdev, (.*)\)", build.main_program().decode())[1]
 
 
 def on_board(folder, script, settings=None, native=True, heap_kb=HEAP_KB):

@@ -7,6 +7,7 @@ from spanwatch_node.ticks import elapsed
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from array import array
     from typing import Any
 
     from spanwatch_node.capture import Rings, Window
@@ -19,25 +20,38 @@ class MeasuredCapture(Capture):
     """Writes to `found` what the loop allocated (MicroPython only), how it kept up and where the peak was."""
 
     def __init__(
-        self, sample_count: int, rings: "Rings", block_samples: int, found: "dict[str, Any]"
+        self,
+        sample_count: int,
+        rings: "Rings",
+        block_samples: int,
+        found: "dict[str, Any]",
+        block: "array[int] | None" = None,
     ) -> None:
-        super().__init__(sample_count, rings, block_samples)
+        """A `block` kept from earlier spares a heap that has long been in use from finding room for one."""
+        super().__init__(sample_count, rings, 1 if block else block_samples)
+        self._block = block or self._block
         self._found = found
 
-    def run(self, sensor: "Sensor", clock: "Clock", watchdog: "Watchdog") -> None:
+    def run(self, sensor: "Sensor", clock: "Clock", watchdog: "Watchdog", stretch_samples: int = 0) -> None:
+        found = self._found
+        # The sensor is running, so there is no collection before the loop, nor one for a threshold within it.
         if _heap:
-            gc.collect()
+            threshold, before = _heap.threshold(), _heap.mem_alloc()
+            _heap.threshold(-1)
         began_ms = clock.ticks_ms()
-        before = _heap.mem_alloc() if _heap else 0
-        Capture.run(self, sensor, clock, watchdog)
+        Capture.run(self, sensor, clock, watchdog, stretch_samples)
+        spent_ms = elapsed(clock.ticks_ms(), began_ms)
         if _heap:
             # Only an allocation starts a collection, and it outlives it: any at all changes the count.
-            self._found["allocated_bytes"] = abs(_heap.mem_alloc() - before)
-            self._found["free_heap_bytes"] = _heap.mem_free()
-        self._found["capture_ms"] = elapsed(clock.ticks_ms(), began_ms)
-        self._found["samples"] = self.taken
-        self._found["overruns"] = self.overruns
-        self._found["longest_gap_us"] = self.longest_gap_us
+            allocated_bytes = abs(_heap.mem_alloc() - before)
+            found["allocated_bytes"] = found.get("allocated_bytes", 0) + allocated_bytes
+            _heap.threshold(threshold)
+            gc.collect()
+            found["free_heap_bytes"] = min(found.get("free_heap_bytes", 1 << 29), _heap.mem_free())
+        found["capture_ms"] = found.get("capture_ms", 0) + spent_ms
+        found["samples"] = self.taken
+        found["overruns"] = self.overruns
+        found["longest_gap_us"] = self.longest_gap_us
 
     def window(self) -> "Window":
         window = Capture.window(self)

@@ -1,10 +1,12 @@
 """The requests that a computer can make of a node on the bench."""
 
 import sys
+from array import array
 
-from spanwatch_node import setup
+# All at once, while the heap is in one piece.
+from spanwatch_node import recording, setup, traffic  # noqa: F401
 from spanwatch_node.bench.measured import MeasuredCapture, erase
-from spanwatch_node.capture import new_rings
+from spanwatch_node.capture import BLOCK_SAMPLES, MAX_BLOCK_SAMPLES, new_rings
 from spanwatch_node.node import Node, collect_garbage
 from spanwatch_node.ticks import elapsed
 from spanwatch_wire import node_end, record
@@ -28,6 +30,7 @@ class Session:
         self._end: node_end.NodeEnd | None = None
         self._heard_s = self._slowest_answer_ms = 0
         collect_garbage()
+        self._blocks = {size: array("i", range(size)) for size in (BLOCK_SAMPLES, MAX_BLOCK_SAMPLES)}
         self._rings = new_rings()
 
     def handle(self, clock_s: int, name: str, arguments: "Any") -> "Any":
@@ -70,9 +73,9 @@ class Session:
         hardware.sensor.reading_c = temperature_c
         hardware.power.reading_v = battery_v
         found: dict[str, Any] = {}
-        spent_ms = node.activity["summary_ms"]
+        spent_ms, block = node.activity["summary_ms"], self._blocks.get(block_samples)
         found["record"] = node.record_day(
-            lambda: MeasuredCapture(sample_count, self._rings, block_samples, found), self._products_of
+            lambda: MeasuredCapture(sample_count, self._rings, block_samples, found, block), self._products_of
         )
         found["summary_ms"] = node.activity["summary_ms"] - spent_ms
         return found

@@ -5,17 +5,14 @@ import sys
 
 import machine
 
-from spanwatch_node.board import hardware
+from spanwatch_node.board import config
 from spanwatch_node.board.system import PROMPT_WATCHDOG_MS, Clock, Watchdog
-
-TYPE_CHECKING = False
-if TYPE_CHECKING:
-    from spanwatch_node.board.wiring import Board
+from spanwatch_node.board.wiring import Board
+from spanwatch_node.retained import VEHICLE_PROBE_MARK
 
 # A sleeping board has no USB port, so after a reset it waits this long for `spanwatch flash`.
 GRACE_MS = 5000
 RETRY_MS = 600000
-# Modules loaded among their own garbage leave no gap for a recording's buffers.
 _COLLECT_WHILE_LOADING_BYTES = 16384
 
 
@@ -23,8 +20,15 @@ def run() -> None:
     """Returns, to the prompt, only when asked to over the serial port."""
     board = None
     try:
-        gc.threshold(_COLLECT_WHILE_LOADING_BYTES)  # type: ignore[attr-defined]
-        board = hardware()
+        rehearsal = machine.RTC().memory().startswith(VEHICLE_PROBE_MARK)
+        for_a_vehicle = rehearsal or machine.wake_reason() == machine.EXT1_WAKE
+        if for_a_vehicle:
+            # The heap then grows instead.
+            gc.disable()
+        else:
+            _prepare_heap()
+        # The settings were checked before the radio was left listening.
+        board = Board(config.trusted() if for_a_vehicle else _checked_settings())
         board.start_timers()
         if board.settings["role"] == "bridge":
             from spanwatch_node.board import bridge
@@ -34,17 +38,39 @@ def run() -> None:
             _wait_for_technician()
             from spanwatch_node import app
 
-            gc.collect()
+            if not for_a_vehicle:
+                gc.collect()
+            gc.enable()
             gc.threshold(-1)  # type: ignore[attr-defined]
             app.run(board)
     except KeyboardInterrupt:
-        pass
+        gc.enable()
     except Exception as error:
+        gc.enable()
         sys.print_exception(error)  # type: ignore[attr-defined]
         _try_again(board)
     if board is not None:
         board.stop_sampling_strain()
     Watchdog().start(PROMPT_WATCHDOG_MS)
+
+
+def _prepare_heap() -> None:
+    """Modules loaded among their own garbage leave no gap for a recording's buffers."""
+    gc.threshold(_COLLECT_WHILE_LOADING_BYTES)  # type: ignore[attr-defined]
+    from spanwatch_node import capture
+
+    try:
+        capture.set_rings_aside()
+    except MemoryError:
+        pass  # A recording that is due then says so in its summary.
+
+
+def _checked_settings() -> "config.Settings":
+    settings = config.load()
+    # Done with, and a recording needs the room.
+    del sys.modules["spanwatch_node.board.checks"]
+    delattr(sys.modules["spanwatch_node.board"], "checks")
+    return settings
 
 
 def _wait_for_technician() -> None:

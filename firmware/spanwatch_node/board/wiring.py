@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from spanwatch_node.interfaces import Sensor
     from spanwatch_node.strain import StrainChannel
 
+_FULL_SPEED_MHZ = 160
 _BUS_HZ = 8000000
 _STRAIN_BUS_HZ = 500000
 
@@ -48,6 +49,10 @@ class Board:
             self._sensor = self._accelerometer()
         return self._sensor
 
+    def hurry(self, computing: bool) -> None:
+        """Computing costs less at full speed, and waiting for samples at the least."""
+        freq(max(self.settings["recording_cpu_mhz"], _FULL_SPEED_MHZ if computing else 0) * 1000000)
+
     def start_timers(self) -> None:
         """Start the watchdog, and the strain channel's sampling."""
         self.watchdog.start()
@@ -76,7 +81,7 @@ class Board:
     def _accelerometer(self) -> "Sensor":
         settings = self.settings
         # Changed only now, so that a wake-up for a vehicle runs at full speed.
-        freq(settings["recording_cpu_mhz"] * 1000000)
+        self.hurry(False)
         supply = None if self._pins["sensor_power"] is None else self._output("sensor_power", 0)
         select = self._output("sensor_cs", int(supply is None))
         wiring = (self._bus(1, "sensor"), select, supply, self.clock)
@@ -103,6 +108,7 @@ class Board:
             config.channel(self.settings),
             self.settings["tcxo_mv"],
             self.settings["tcxo_start_us"],
+            self.settings["wake_on_preamble"],
         )
 
     def _uart_link(self) -> "UartLink":

@@ -9,14 +9,16 @@ MAX_BURST_US = 4000000
 BUSY_DBM = -80
 MAX_POWER_DBM = 13
 PREAMBLE_SYMBOLS = 8
+# From sleep to listening, besides the start of a TCXO.
+RESTORE_US = 1000
 
 _LOWEST_UNIT_KHZ = 920600
 _HIGHEST_UNIT_KHZ = 923400
 _UNIT_KHZ = 200
 _DETECTION_SYMBOLS = 8
+_SPARE_SYMBOLS = 2
 # Sync word and header, and one more for rounding the preamble up.
 _HEADER_SYMBOLS = 14
-_RESTORE_US = 1000
 _TIMER_ERROR_PERCENT = 1
 
 
@@ -59,13 +61,20 @@ class Channel:
         """The preamble that reaches a node dozing with this period."""
         return -(-1000 * period_ms // self.symbol_us)
 
-    def duty_cycle_us(self, period_ms: int, oscillator_start_us: int = 0) -> tuple[int, int]:
-        """How long to listen and to sleep; starting up again takes the rest of the period.
+    def duty_cycle_us(
+        self, period_ms: int, oscillator_start_us: int = 0, wake_on_preamble: bool = False
+    ) -> tuple[int, int]:
+        """How long to listen and to sleep, so as to catch a preamble of `period_ms` however the two fall.
 
-        A window must catch enough of a preamble however the two fall. And once it has, the chip waits
-        only twice the window plus the sleep for a header, which must outlast the whole preamble.
+        Having caught it, the chip waits only twice the window plus the sleep for a header, which must
+        outlast the whole preamble. With `wake_on_preamble` that timer is stopped, and a window can be short.
         """
-        start_us = _RESTORE_US + oscillator_start_us
+        start_us = RESTORE_US + oscillator_start_us
+        if wake_on_preamble:
+            # Of two windows that share a preamble, one must hold enough of it.
+            deaf_us = 1000 * period_ms - 2 * _DETECTION_SYMBOLS * self.symbol_us
+            sleep_us = (deaf_us - start_us) * 100 // (100 + _TIMER_ERROR_PERCENT)
+            return (_DETECTION_SYMBOLS + _SPARE_SYMBOLS) * self.symbol_us, sleep_us
         listen_us = max(
             2 * _DETECTION_SYMBOLS * self.symbol_us + 10 * period_ms * _TIMER_ERROR_PERCENT,
             _HEADER_SYMBOLS * self.symbol_us + start_us,

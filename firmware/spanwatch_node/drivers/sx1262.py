@@ -52,9 +52,11 @@ _SET_REGULATOR = 0x96
 _SET_TCXO = 0x97
 _CALIBRATE_IMAGE = 0x98
 _SET_RF_SWITCH = 0x9D
+_STOP_TIMER_ON_PREAMBLE = 0x9F
 
 _SENT = 0x001
 _RECEIVED = 0x002
+_PREAMBLE = 0x004
 _BAD_HEADER = 0x020
 _BAD_CRC = 0x040
 _TIMEOUT = 0x200
@@ -83,6 +85,7 @@ class Sx1262:
         channel: lora.Channel,
         tcxo_mv: int = 0,
         tcxo_start_us: int = 0,
+        wake_on_preamble: bool = False,
     ) -> None:
         self._spi = spi
         self._select = select
@@ -93,6 +96,7 @@ class Sx1262:
         self._channel = channel
         self._tcxo_mv = tcxo_mv
         self._tcxo_start_us = tcxo_start_us if tcxo_mv else 0
+        self.wake_on_preamble = wake_on_preamble
         self._awake = self._listening = False
         self._sent_us: int | None = None
         self._heard: tuple[bytes, int] | None = None
@@ -176,15 +180,20 @@ class Sx1262:
         self._write(_SET_AMPLIFIER, 4, 7, 0, 1)
         self._write(_SET_POWER, channel.power_dbm & 0xFF, 2)
         self._write(_SET_BUFFER_BASES, 0, 0)
-        # Whatever may end a duty cycle also wakes the processor, or the node would lie deaf.
-        waking = _RECEIVED | _BAD_HEADER | _TIMEOUT
-        self._write(_SET_IRQ_MASKS, *struct.pack(">4H", waking | _SENT | _BAD_CRC, waking, 0, 0))
+        self._set_interrupts(False)
         self._set_register(_SYNC_WORD, 0x14)
         self._set_register(_SYNC_WORD + 1, 0x24)
         self._set_register(_TRANSMIT_CLAMP, self._register(_TRANSMIT_CLAMP) | 0x1E)
         if (self._register(_SYNC_WORD), self._register(_SYNC_WORD + 1)) != (0x14, 0x24):
             raise OSError("no SX1262 answers: check its wiring")
         self._check_errors()
+
+    def _set_interrupts(self, on_preamble: bool) -> None:
+        # Whatever may end a duty cycle also wakes the processor, or the node would lie deaf. And once its
+        # timer is stopped, a chip that took noise for a preamble would go on receiving until told otherwise.
+        waking = _RECEIVED | _BAD_HEADER | _TIMEOUT | (_PREAMBLE if on_preamble else 0)
+        self._write(_SET_IRQ_MASKS, *struct.pack(">4H", waking | _SENT | _BAD_CRC, waking, 0, 0))
+        self._write(_STOP_TIMER_ON_PREAMBLE, int(on_preamble))
 
     def _listen(self) -> None:
         self._collect()
@@ -212,12 +221,12 @@ class Sx1262:
     def _transmit(self, frame: bytes, preamble_symbols: int) -> bool:
         air_us = self._channel.air_time_us(len(frame), preamble_symbols)
         self._listen()
-        if self._sent_us is not None:
-            # After the ticks have wrapped this can only pause needlessly, never too little.
-            self._clock.sleep_us(max(lora.PAUSE_US - elapsed(self._clock.ticks_us(), self._sent_us), 0))
         # An erratum: this bit must be right for the bandwidth before every transmission.
         quality = self._register(_MODULATION_QUALITY) & ~4
         self._set_register(_MODULATION_QUALITY, quality | (0 if self._channel.bandwidth_khz == 500 else 4))
+        # After the ticks have wrapped this can only pause needlessly, never too little.
+        paused_us = lora.PAUSE_US if self._sent_us is None else elapsed(self._clock.ticks_us(), self._sent_us)
+        self._clock.sleep_us(max(lora.PAUSE_US - paused_us, _RSSI_SETTLE_US))
         if not self._channel_clears():
             return False
         # Keeping the oscillator running leaves the shortest gap between sensing and sending.
@@ -239,7 +248,6 @@ class Sx1262:
         return True
 
     def _channel_clears(self) -> bool:
-        self._clock.sleep_us(_RSSI_SETTLE_US)
         began_ms, quiet_since_us = self._clock.ticks_ms(), None
         while elapsed(self._clock.ticks_ms(), began_ms) < _CHANNEL_WAIT_MS:
             before_us = self._clock.ticks_us()
@@ -257,8 +265,11 @@ class Sx1262:
         return False
 
     def _begin_duty_cycle(self, period_ms: int) -> None:
-        listen_us, sleep_us = self._channel.duty_cycle_us(period_ms, self._tcxo_start_us)
+        listen_us, sleep_us = self._channel.duty_cycle_us(
+            period_ms, self._tcxo_start_us, self.wake_on_preamble
+        )
         self._stand_by()
+        self._set_interrupts(self.wake_on_preamble)
         self._set_packet(self._channel.wake_symbols(period_ms), 255)
         self._write(_RECEIVE_ON_DUTY_CYCLE, *(_steps(listen_us) + _steps(sleep_us)))
         self._awake = False

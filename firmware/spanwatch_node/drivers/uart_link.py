@@ -21,6 +21,8 @@ class UartLink:
 
     rssi_dbm = 0
 
+    wake_on_preamble = False
+
     def __init__(self, uart: "UART", clock: "Clock", ready: "Pin | None" = None) -> None:
         self._uart = uart
         self._clock = clock

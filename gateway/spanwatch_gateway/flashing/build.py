@@ -1,7 +1,10 @@
 """Compiles the firmware with mpy-cross."""
 
+import ast
 import functools
 import importlib.util
+import json
+import re
 import subprocess
 import tempfile
 from pathlib import Path
@@ -12,10 +15,13 @@ from spanwatch_gateway.flashing.connection import FlashError
 
 PACKAGES = ("spanwatch_wire", "spanwatch_node")
 BOARD_ARCHITECTURE = "xtensawin"
+BUNDLE = "firmware.bundle"
 _BYTECODE_VERSION = (6, 3)
 # By the number that `sys.implementation._mpy` holds. All but the last are for MicroPython on a PC.
 _ARCHITECTURES = {0: None, 1: "x86", 2: "x64", 10: BOARD_ARCHITECTURE}
 _MAIN = "spanwatch_node/board/main.py"
+# As `const`, these cost a board no name to look up and keep, which is most of what an import costs.
+_PRIVATE_CONSTANT = re.compile(rb"^(_[A-Z0-9_]+|TYPE_CHECKING) = (0x[0-9A-F]+|\d+|False)$", re.MULTILINE)
 _NOT_FOR_BOARDS = {
     _MAIN,
     "spanwatch_node/interfaces.py",
@@ -36,7 +42,28 @@ def architecture_of(mpy: int) -> str | None:
 
 
 def main_program() -> bytes:
-    return sources()[_MAIN].read_bytes()
+    """Without comments, docstrings and annotations, which a board would parse at every wake-up."""
+    tree = ast.parse(sources()[_MAIN].read_bytes())
+    for node in ast.walk(tree):
+        if isinstance(node, ast.Module | ast.ClassDef | ast.FunctionDef) and ast.get_docstring(node):
+            del node.body[0]
+        if isinstance(node, ast.FunctionDef):
+            node.returns = None
+        elif isinstance(node, ast.arg):
+            node.annotation = None
+    return ast.unparse(tree).replace("    ", " ").encode() + b"\n"
+
+
+def bundle_head(files: dict[str, bytes]) -> bytes:
+    """The index that `main.py` expects in front of these files: its length in 8 digits, then JSON."""
+    index: dict[str, tuple[int, int] | None] = {}
+    offset = 0
+    for name, content in files.items():
+        index["/" + name.rpartition("/")[0]] = None
+        index["/" + name] = offset, len(content)
+        offset += len(content)
+    text = json.dumps(index, separators=(",", ":")).encode()
+    return b"%8d" % len(text) + text
 
 
 def sources() -> dict[str, Path]:
@@ -59,15 +86,15 @@ def compile_firmware(architecture: str | None) -> dict[str, bytes]:
 
 
 def compile_file(source: Path, name: str, architecture: str | None) -> bytes:
+    text = _PRIVATE_CONSTANT.sub(rb"\1 = const(\2)", source.read_bytes().replace(b"\r\n", b"\n"))
+    options = [f"-march={architecture}"]
+    if architecture is None:
+        # The viper functions are written to give the same results as plain Python.
+        text, options = text.replace(b"@micropython.viper", b""), []
     with tempfile.TemporaryDirectory() as folder:
-        output = Path(folder) / "compiled.mpy"
-        options = [f"-march={architecture}"]
-        if architecture is None:
-            # The viper functions are written to give the same results as plain Python.
-            plain = source.read_bytes().replace(b"@micropython.viper", b"")
-            source, options = Path(folder) / "plain.py", []
-            source.write_bytes(plain)
-        arguments = (*options, "-s", name, "-o", str(output), str(source))
+        prepared, output = Path(folder) / "prepared.py", Path(folder) / "compiled.mpy"
+        prepared.write_bytes(text)
+        arguments = (*options, "-s", name, "-o", str(output), str(prepared))
         process = mpy_cross.run(*arguments, stdout=subprocess.PIPE, stderr=subprocess.STDOUT)
         complaint = process.communicate()[0].decode(errors="replace")
         if process.returncode:

@@ -75,6 +75,10 @@ def flash(
         int | None, typer.Option(min=0, max=86399, help="Time of recording, in seconds from 00:00 UTC.")
     ] = None,
     duration_s: Annotated[int | None, typer.Option(min=1, max=1800, help="Length of a recording.")] = None,
+    vehicles: Annotated[
+        int | None,
+        typer.Option(min=1, max=16, help="Stop recording after this many; 1 keeps the strongest of all."),
+    ] = None,
     image: Annotated[Path | None, typer.Option(help="First install this MicroPython .bin file.")] = None,
     wait_s: Annotated[float, typer.Option(min=0, help="How long to wait for the board.")] = 30,
     start: Annotated[
@@ -96,7 +100,9 @@ def flash(
             port,
             read_identity(identity) if identity else _Registration(node_id, new_key, place, store),
             settings=settings,
-            schedule=_given(interval_s=interval_s, offset_s=offset_s, duration_s=duration_s),
+            schedule=_given(
+                interval_s=interval_s, offset_s=offset_s, duration_s=duration_s, vehicles=vehicles
+            ),
             image=image,
             start=start,
             wait_s=wait_s,

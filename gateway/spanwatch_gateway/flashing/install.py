@@ -10,6 +10,7 @@ from spanwatch_gateway.flashing.connection import Connection, FlashError
 
 _LIBRARY = "lib"
 _STAGING = "staging"
+_NEW = "main.new"
 
 # Runs on the board. Collecting often keeps the heap in one piece, which the self-test's recording needs.
 _HELPERS = """
@@ -26,9 +27,18 @@ def _digests(path):
         for name in os.listdir(path):
             found.update(_digests(path + '/' + name))
     elif _is_folder(path) is not None:
-        with open(path, 'rb') as file:
-            found[path] = binascii.hexlify(hashlib.sha256(file.read()).digest()).decode()
+        digest = hashlib.sha256()
+        _pour(path, digest.update)
+        found[path] = binascii.hexlify(digest.digest()).decode()
     return found
+def _pour(path, write):
+    with open(path, 'rb') as file:
+        while part := file.read(1024):
+            write(part)
+def _extend(path, others):
+    with open(path, 'ab') as file:
+        for other in others:
+            _pour(other, file.write)
 def _remove(path):
     if _is_folder(path):
         for name in os.listdir(path):
@@ -82,17 +92,25 @@ class Installation:
 
     def commit(self) -> None:
         """A cut in here leaves no `main.py`, so the board waits at its prompt for another try."""
-        main = build.main_program()
         if self.staged:
             self._board.run(f"_remove('main.py')\n_make({_LIBRARY!r})")
             for package in build.PACKAGES:
                 target = f"{_LIBRARY}/{package}"
                 self._board.run(f"_remove({target!r})\nos.rename({f'{_STAGING}/{package}'!r}, {target!r})")
         self.abandon()
-        self._board.write_file("main.new", main)
-        if self._board.evaluate("_digests('main.new')") != {"main.new": _digest(main)}:
-            raise FlashError("main.py read back from the board differs from what was written")
-        self._board.run("os.rename('main.new', 'main.py')")
+        self._put(build.BUNDLE, build.bundle_head(self.files), self.files)
+        self._put("main.py", build.main_program(), {})
+
+    def _put(self, name: str, head: bytes, copied: dict[str, bytes]) -> None:
+        """Write a file whole or not at all. The board itself appends the files `copied` from its library."""
+        digest = _digest(head + b"".join(copied.values()))
+        if self._board.evaluate(f"_digests({name!r})") == {name: digest}:
+            return
+        self._board.write_file(_NEW, head)
+        self._board.run(f"_extend({_NEW!r}, {[f'{_LIBRARY}/{path}' for path in copied]!r})")
+        if self._board.evaluate(f"_digests({_NEW!r})") != {_NEW: digest}:
+            raise FlashError(f"{name} read back from the board differs from what was written")
+        self._board.run(f"os.rename({_NEW!r}, {name!r})")
 
     def _holds_firmware(self, folder: str) -> bool:
         found: dict[str, str] = {}

@@ -35,11 +35,15 @@ class Transmission:
 
 
 class Air:
-    """Each of `listeners` is told of a transmission when it ends. `jamming_dbm` is a steady carrier."""
+    """`watchers` are told when a transmission starts and `listeners` when it ends.
+
+    `jamming_dbm` is a steady carrier.
+    """
 
     def __init__(self, clock: "VirtualClock") -> None:
         self._clock = clock
         self._recent: list[Transmission] = []
+        self.watchers: list[Callable[[Transmission], object]] = []
         self.listeners: list[Callable[[Transmission], object]] = []
         self.jamming_dbm = _NOISE_DBM
 
@@ -60,6 +64,7 @@ class Air:
             if other.tuning[0] == tuning[0] and other.start_us < sent.end_us and sent.start_us < other.end_us:
                 other.corrupt = sent.corrupt = True
         self._recent.append(sent)
+        self._clock.call_at(sent.start_us, lambda: [watcher(sent) for watcher in self.watchers])
         self._clock.call_at(sent.end_us, lambda: [listener(sent) for listener in self.listeners])
         return sent
 

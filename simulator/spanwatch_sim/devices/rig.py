@@ -163,7 +163,7 @@ class Rig:
     def deep_sleep(self, duration_ms: int) -> None:
         """Pass the time until the timer or the wake line ends the sleep. Raises Restart."""
         clock, wake_line = self.clock, self.wake_line
-        self._halt()
+        self.halt()
         began_us = clock.now_us
         end_us = began_us + round(1000 * (duration_ms or 1 << 40) * (1 + self.sleep_error))
         while clock.now_us < end_us and not (wake_line and wake_line.value()):
@@ -183,12 +183,12 @@ class Rig:
 
     def restart(self, cause: int, wake_reason: int = 0) -> None:
         """Raises Restart."""
-        self._halt()
+        self.halt()
         self.reset_cause, self.wake_reason = cause, wake_reason
         self.clock.ticks_origin_us, self.processor_hz = self.clock.now_us, _BOOT_HZ
         raise Restart
 
-    def _halt(self) -> None:
+    def halt(self) -> None:
         self._watchdog_turn += 1
         self.watchdog_us, self.wake_line = 0, None
         self.clock.call_every(0, None)

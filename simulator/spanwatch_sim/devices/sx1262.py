@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from spanwatch_sim.devices.chip import Buffer
     from spanwatch_sim.devices.clock import VirtualClock
 
-_STATUS_MODES = {"standby": 2, "receive": 5, "transmit": 6}
+_STATUS_MODES = {"standby": 2, "receive": 5, "receive once": 5, "transmit": 6}
 _DETECTION_SYMBOLS = 8
 _RESTORE_US = 1000
 # Calibration and waking from a cold sleep; other commands take a moment.
@@ -34,6 +34,7 @@ class Sx1262Chip(Chip):
         self.mode = "standby"
         self._turn = 0
         self.reset()
+        air.watchers.append(self._watch)
         air.listeners.append(self._hear)
 
     def reset(self) -> None:
@@ -49,6 +50,13 @@ class Sx1262Chip(Chip):
 
     def hang(self) -> None:
         self._hung = True
+
+    def find_preamble(self) -> None:
+        """As a listening window does, also when it takes noise for one. A stopped timer ends the cycle."""
+        self._flag(0x004)
+        if self._number(0x9F):
+            self._enter("receive once")
+            self._since_us = 0
 
     def reset_line(self, level: int) -> None:
         if not level:
@@ -132,10 +140,19 @@ class Sx1262Chip(Chip):
         sent.corrupt = sent.corrupt or limit_us < sent.end_us
         self._finish_at(min(sent.end_us, limit_us), 0x200 if limit_us < sent.end_us else 0x001)
 
+    def _watch(self, sent: "Transmission") -> None:
+        detected_us = self._detects(sent) if self.mode == "duty cycle" and self._is_tuned_to(sent) else None
+        if detected_us is not None:
+            turn = self._turn
+            self.clock.call_at(detected_us, lambda: self.find_preamble() if turn == self._turn else None)
+
+    def _is_tuned_to(self, sent: "Transmission") -> bool:
+        return sent.sender is not self and sent.tuning == self._tuning() and not self._hung
+
     def _hear(self, sent: "Transmission") -> None:
-        if sent.sender is self or sent.tuning != self._tuning() or self._hung:
+        if not self._is_tuned_to(sent):
             return
-        if self.mode == "receive":
+        if self.mode in ("receive", "receive once"):
             if self._since_us > sent.preamble_end_us - 5 * sent.symbol_us:
                 return
         elif self.mode != "duty cycle" or not self._catches(sent):
@@ -145,21 +162,29 @@ class Sx1262Chip(Chip):
             self._buffer[(base + index) % 256] = byte ^ sent.corrupt
         self._received = (len(sent.frame), base, sent.dbm)
         self._flag(0x042 if sent.corrupt else 0x002)
-        if self.mode == "duty cycle" or self._number(0x82) != 0xFFFFFF:
+        if self.mode != "receive" or self._number(0x82) != 0xFFFFFF:
             self._enter("standby")
 
     def _catches(self, sent: "Transmission") -> bool:
         """Whether a window holds enough of the preamble, and the header then comes soon enough."""
-        scale = 1 + self.timer_error_ppm / 1e6
-        listen_us, sleep_us = (round(self._duration_us(0x94, at) * scale) for at in (0, 3))
+        detected_us, (listen_us, sleep_us) = self._detects(sent), self._cycle_us()
+        if detected_us is None:
+            return False
+        return bool(self._number(0x9F)) or sent.header_end_us <= detected_us + 2 * listen_us + sleep_us
+
+    def _detects(self, sent: "Transmission") -> int | None:
+        listen_us, sleep_us = self._cycle_us()
         period_us = listen_us + sleep_us + _RESTORE_US + self._oscillator_us()
         opens_us = self._since_us + max((sent.start_us - self._since_us) // period_us, 0) * period_us
         while opens_us < sent.preamble_end_us:
             detected_us = max(opens_us, sent.start_us) + _DETECTION_SYMBOLS * sent.symbol_us
             if detected_us <= min(opens_us + listen_us, sent.preamble_end_us):
-                return sent.header_end_us <= detected_us + 2 * listen_us + sleep_us
+                return detected_us
             opens_us += period_us
-        return False
+        return None
+
+    def _cycle_us(self) -> list[int]:
+        return [round(self._duration_us(0x94, at) * (1 + self.timer_error_ppm / 1e6)) for at in (0, 3)]
 
     def _enter(self, mode: str) -> None:
         self.mode, self._since_us = mode, self.clock.now_us

@@ -5,6 +5,7 @@ that is too slow overruns its sensor's FIFO and misses its vehicle here as it wo
 """
 
 import ast
+import contextlib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, Self
@@ -12,13 +13,15 @@ from typing import Any, Self
 from spanwatch_gateway.flashing import build
 from spanwatch_gateway.flashing.connection import BoardError
 from spanwatch_gateway.flashing.install import Installation
-from spanwatch_sim.devices.rig import BOOT_US, Restart, Rig
+from spanwatch_sim.devices.rig import DEEP_SLEEP, TIMER_WAKE, Line, Restart, Rig
 from spanwatch_sim.emulator import link
 from spanwatch_sim.emulator.link import Kind, Request
 from spanwatch_sim.emulator.wiring import Wiring
 from spanwatch_sim.emulator.work import Speeds, Work
 
 ARCHITECTURE = "armv7emsp"
+# Estimated: from a reset until MicroPython mounts the volume, which is where counting begins.
+_LOADER_US = 150_000
 _CHUNK_BYTES = 1024
 # As the ESP32 port does at its first start, which also leaves a boot.py of comments.
 _FORMAT = """
@@ -36,11 +39,15 @@ class EmulatedBoard:
     `observer` sees each request once its time has come, before it is carried out.
     """
 
-    def __init__(self, image: Path, rig: Rig, flash: bytes | None = None, speeds: Speeds | None = None) -> None:
+    def __init__(
+        self, image: Path, rig: Rig, flash: bytes | None = None, speeds: Speeds | None = None
+    ) -> None:
         if flash is not None and len(flash) != link.FLASH_BYTES:
             raise ValueError(f"the emulator's flash has {link.FLASH_BYTES} bytes, not {len(flash)}")
         self.rig = rig
         self.observer: Callable[[Request], object] | None = None
+        self.work_at_boot = Work()
+        self._sleep: tuple[int, Line | None] | None = None
         self._speeds = speeds or Speeds()
         self._wiring = Wiring(rig)
         self._counts = [0] * 7
@@ -82,14 +89,21 @@ class EmulatedBoard:
 
     def reset(self) -> None:
         """Come to the prompt with a fresh heap and a cold mount, and leave the chips as they are."""
+        if self._sleep:
+            self._sleep, self.rig.reset_cause, self.rig.wake_reason = None, DEEP_SLEEP, TIMER_WAKE
         self._link.reply(reset=True)
         self._waiting = self._link.receive()
         self._order(link.MOUNT)
 
     def boot(self) -> bool:
-        """Run `main.py` from a reset, and through the sleep that follows. False if it ended at the prompt."""
+        """Finish any sleep, then run `main.py` until it sleeps or resets. False if it ended at the prompt."""
+        if self._sleep:
+            (duration_ms, self.rig.wake_line), self._sleep = self._sleep, None
+            with contextlib.suppress(Restart):
+                self.rig.deep_sleep(duration_ms)
+        self.work_at_boot, self.rig.clock.ticks_origin_us = self.work, self.rig.clock.now_us
         try:
-            self.rig.clock.advance(BOOT_US)
+            self.rig.clock.advance(_LOADER_US)
             self.reset()
             self._order(link.RUN_FILE, "boot.py")
             self._order(link.RUN_FILE, "main.py")
@@ -114,6 +128,7 @@ class EmulatedBoard:
 
     def start(self, code: str) -> None:
         """Run `code` until it waits for the console."""
+        self._printed.clear()
         self._order(link.RUN_TEXT, code)
 
     def type(self, data: bytes) -> None:
@@ -131,6 +146,8 @@ class EmulatedBoard:
     def _order(self, order: int, text: str = "") -> None:
         if len(text.encode()) > link.MAX_TEXT_BYTES:
             raise ValueError(f"the emulator takes at most {link.MAX_TEXT_BYTES} bytes of code at a time")
+        if self._waiting.kind != Kind.NEXT_ORDER:
+            self.reset()
         self._link.reply(order, text.encode())
         self._run_on()
 
@@ -160,6 +177,11 @@ class EmulatedBoard:
 
     def _serve(self, request: Request) -> None:
         result: int | bytes | None = None
+        if request.kind == Kind.DEEP_SLEEP:
+            # Left to `boot`, so that a vehicle can be sent to a board that is already asleep.
+            self._sleep = request.first, self.rig.wake_line
+            self.rig.halt()
+            raise Restart
         if request.kind > Kind.FLASH_IMAGE:
             result = self._wiring.serve(request)
         elif request.kind == Kind.PRINT:
@@ -171,7 +193,7 @@ class EmulatedBoard:
             del self._typed[: request.second]
         else:
             result = self._flash = request.data or self._flash
-        if request.waits and isinstance(result, bytes):
+        if isinstance(result, bytes) and request.waits:
             self._link.reply(data=result)
         elif request.waits:
-            self._link.reply(result or 0)
+            self._link.reply(result if isinstance(result, int) else 0)

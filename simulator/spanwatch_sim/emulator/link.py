@@ -48,7 +48,9 @@ class Link:
             missing = image if qemu else "qemu-system-arm"
             raise InputError(f"the emulator needs {missing}: run `make board` in a clone")
         pipe = subprocess.PIPE
-        self._process = subprocess.Popen([qemu, *_OPTIONS.split(), image], stdin=pipe, stdout=pipe, stderr=pipe)
+        self._process = subprocess.Popen(
+            [qemu, *_OPTIONS.split(), image], stdin=pipe, stdout=pipe, stderr=pipe
+        )
         self._requests = cast(IO[bytes], self._process.stdout)
         self._replies = cast(IO[bytes], self._process.stdin)
 

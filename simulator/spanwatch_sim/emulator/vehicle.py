@@ -16,7 +16,7 @@ _UNIX_ORIGIN_S = 1_750_000_000
 
 
 class Answer(NamedTuple):
-    """The first frame that followed a request. It was `spare_us` early for the vehicle, or late if negative."""
+    """The first frame after a request. It ended `spare_us` before the vehicle stopped listening."""
 
     request: Request
     asked_us: int
@@ -58,7 +58,7 @@ class Vehicle:
 
     def _listen_for(self, duration_ms: float) -> None:
         until_us = self._until_us = self._asked_us + round(1000 * duration_ms)
-        self._rig.clock.call_at(until_us, lambda: self._until_us == until_us and self._hand_over())
+        self._rig.clock.call_at(until_us, lambda: self._hand_over() if self._until_us == until_us else None)
 
     def _hear(self, sent: Transmission) -> None:
         request = self._request

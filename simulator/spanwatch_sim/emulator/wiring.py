@@ -3,6 +3,9 @@
 from spanwatch_sim.devices import rig as rigs
 from spanwatch_sim.emulator.link import Kind, Request
 
+# The ESP32 port may wait one tick of its scheduler for the new frequency.
+_CLOCK_CHANGE_US = 10_000
+
 
 class Wiring:
     def __init__(self, rig: rigs.Rig) -> None:
@@ -48,7 +51,9 @@ class Wiring:
             case Kind.ADC_READ:
                 return rig.microvolts(rig.pin_name(first))
             case Kind.SET_FREQUENCY:
-                rig.processor_hz = first or rig.processor_hz
+                if first not in (0, rig.processor_hz):
+                    rig.processor_hz = first
+                    clock.sleep_us(_CLOCK_CHANGE_US)
                 return rig.processor_hz
             case Kind.MEMORY_SET:
                 rig.memory = data
@@ -62,8 +67,6 @@ class Wiring:
                 return rig.wake_reason
             case Kind.WAKE_ON:
                 rig.wake_line = self._line(first)
-            case Kind.DEEP_SLEEP:
-                rig.deep_sleep(first)
             case Kind.RESET:
                 rig.restart(rigs.HARD_RESET)
         return None

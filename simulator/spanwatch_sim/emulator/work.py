@@ -40,7 +40,7 @@ class Work(NamedTuple):
     def since(self, earlier: "Work") -> "Work":
         return Work(*(a - b for a, b in zip(self, earlier, strict=True)))
 
-    def seconds(self, mhz: float = FULL_SPEED_MHZ, speeds: Speeds = Speeds()) -> float:  # noqa: B008
+    def seconds(self, mhz: float = FULL_SPEED_MHZ, speeds: Speeds = Speeds()) -> float:
         flash_us = self.reads * speeds.read_us + self.read_bytes * speeds.read_us_per_byte
         flash_us += self.writes * speeds.write_us + self.written_bytes * speeds.write_us_per_byte
         flash_us += self.erases * speeds.erase_us

@@ -65,7 +65,8 @@ def run_loop(
         credentials = store.nodes.add(asset_id=_JOINT, actor="hil")
         store.commands.queue(credentials.node_id, "set_clock", {}, actor="hil")
         node = SimulatedNode(firmware, credentials.node_id)
-        node.provision(credentials.key, credentials.first_epoch)
+        # One vehicle, so that the first day is heard out and each has a window for the backend to fit too.
+        node.provision(credentials.key, credentials.first_epoch, vehicles=1)
         made = []
         with PatrolRig([node], service.broker_url, folder / "gateway", seed=seed) as rig:
             for day in range(days):

@@ -47,7 +47,7 @@ def run_hil(
         loop.alerts,
         loop.figures,
         loop.checks,
-        board_checks.judge(found, loop.figures["slowest_answer_ms"], target.physical),
+        board_checks.judge(found, found.get("answer_ms"), target.physical),
     )
 
 

@@ -6,9 +6,10 @@ from dataclasses import dataclass
 
 from spanwatch_gateway.core import Gateway
 from spanwatch_gateway.outbox import Outbox
-from spanwatch_node import setup
-from spanwatch_node.drivers.lora import Channel
-from spanwatch_node.state import DAY_S, DEFAULT_DURATION_S
+from spanwatch_node import app, setup
+from spanwatch_node.drivers.lora import RESTORE_US, Channel
+from spanwatch_node.state import DAY_S, DEFAULT_DURATION_S, DEFAULT_VEHICLES
+from spanwatch_sim.emulator.work import counted
 from spanwatch_sim.nodes.lifetime import Lifetime, Patrol
 from spanwatch_sim.nodes.memory import MemoryFiles
 from spanwatch_sim.physics import Joint
@@ -35,9 +36,12 @@ class Assumptions:
     oscillator_start_us: int = 2000
     transmit_ma: float = 90
     # Virtual time does not pass while the firmware computes, and its vehicle meets no other node.
-    summary_s: float = 15
+    summary_s: float = counted()["summary"].seconds()
     waiting_s_per_patrol: float = 15
     false_wakes_per_day: float = 2
+    # As the board's setting. Noise, or the preamble of another network, then wakes the processor briefly.
+    wake_on_preamble: bool = True
+    false_preambles_per_day: float = 24
 
 
 @dataclass(frozen=True)
@@ -55,13 +59,16 @@ class Activity:
 
 
 def count_activity(
-    days: int = 14, patrol_every_days: int = 1, duration_s: int = DEFAULT_DURATION_S
+    days: int = 14,
+    patrol_every_days: int = 1,
+    duration_s: int = DEFAULT_DURATION_S,
+    vehicles: int = DEFAULT_VEHICLES,
 ) -> Activity:
     """Let the firmware live for `days` in virtual time, with patrols that lose a fifth of all frames."""
     rng, files = random.Random(0), MemoryFiles()
     key = rng.randbytes(KEY_BYTES)
-    setup.provision(1, key, files=files, duration_s=duration_s)
-    life = Lifetime(files, Joint(0).record(0), _START_S)
+    setup.provision(1, key, files=files, duration_s=duration_s, vehicles=vehicles)
+    life = Lifetime(files, Joint(0).record(0, DEFAULT_DURATION_S), _START_S)
     outbox = Outbox(sqlite3.connect(":memory:"))
     outbox.save_orders([NodeOrders(1, [link_key(key)])])
     gateway = Gateway(outbox, random_bytes=rng.randbytes)
@@ -84,25 +91,44 @@ def count_activity(
 
 def daily_charge_mah(activity: Activity, assumed: Assumptions) -> dict[str, float]:
     """What each part of the day costs."""
-    listen_us, sleep_us = Channel().duty_cycle_us(frames.WAKE_PERIOD_MS, assumed.oscillator_start_us)
-    period_us = 1000 * frames.WAKE_PERIOD_MS
-    start_us = period_us - listen_us - sleep_us
-    dozing_ma = (listen_us * assumed.receive_ma + start_us * assumed.radio_start_ma) / period_us
-    oscillator_ma = (listen_us + assumed.oscillator_start_us) / period_us * assumed.oscillator_ma
+    false_preambles = min(assumed.false_preambles_per_day, app.MAX_FALSE_WAKES) * assumed.wake_on_preamble
+    # The share of the day before the node has had enough of those, and goes over to long windows.
+    short = (
+        assumed.wake_on_preamble
+        * app.MAX_FALSE_WAKES
+        / max(assumed.false_preambles_per_day, app.MAX_FALSE_WAKES)
+    )
+    dozing_ma, oscillator_ma = (
+        short * with_short + (1 - short) * with_long
+        for with_short, with_long in zip(_dozing_ma(assumed, True), _dozing_ma(assumed, False), strict=True)
+    )
     awake_ma = assumed.processor_ma + assumed.receive_ma + assumed.oscillator_ma
     contact_s = activity.radio_s + activity.radio_wakes * assumed.waiting_s_per_patrol
-    false_wake_s = activity.boot_s / activity.boots + node_end.LINGER_MS / 1000
+    contact_s += activity.radio_wakes * counted()["save"].seconds()
+    wake_s = counted()["wake"].seconds()
+    false_wake_s = assumed.false_wakes_per_day * (wake_s + node_end.LINGER_MS / 1000)
+    false_wake_s += false_preambles * (wake_s + app.FALSE_WAKE_MS / 1000)
     charges_mas = {
         "recording": activity.sensor_s * (assumed.recording_processor_ma + assumed.sensor_ma),
-        "summary and flash": activity.recordings * assumed.summary_s * assumed.recording_processor_ma,
+        "summary and flash": activity.recordings * assumed.summary_s * assumed.processor_ma,
         "listening": DAY_S * dozing_ma,
         "radio oscillator": DAY_S * oscillator_ma,
         "patrols": contact_s * awake_ma + activity.air_s * assumed.transmit_ma,
-        "false wake-ups": assumed.false_wakes_per_day * false_wake_s * awake_ma,
+        "false wake-ups": false_wake_s * awake_ma,
         "booting": (activity.boot_s + activity.other_awake_s) * assumed.processor_ma,
         "asleep": DAY_S * assumed.asleep_ma,
     }
     return {part: charge / 3600 for part, charge in charges_mas.items()}
+
+
+def _dozing_ma(assumed: Assumptions, wake_on_preamble: bool) -> tuple[float, float]:
+    """The mean currents of the radio and of its oscillator."""
+    oscillator_us = assumed.oscillator_start_us
+    listen_us, sleep_us = Channel().duty_cycle_us(frames.WAKE_PERIOD_MS, oscillator_us, wake_on_preamble)
+    start_us = RESTORE_US + oscillator_us
+    period_us = listen_us + sleep_us + start_us
+    radio_ma = (listen_us * assumed.receive_ma + start_us * assumed.radio_start_ma) / period_us
+    return radio_ma, (listen_us + oscillator_us) / period_us * assumed.oscillator_ma
 
 
 def life_years(activity: Activity, assumed: Assumptions) -> float:

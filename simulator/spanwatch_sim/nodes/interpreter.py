@@ -16,10 +16,24 @@ from spanwatch.errors import InputError
 
 # What an ESP32-S3 without PSRAM offers. Objects are larger on a 64-bit computer, so this is the harder test.
 HEAP_KB = 200
+SETTING = "SPANWATCH_MICROPYTHON"
+
+
+def chosen_emulator() -> Path | None:
+    """The emulator's image, if that is what the setting names."""
+    chosen = os.environ.get(SETTING, "")
+    return Path(chosen) if chosen.endswith(".elf") else None
 
 
 def find_micropython() -> list[str] | None:
-    """The command that starts MicroPython: the installed wheel's, or else one on PATH."""
+    """The command that starts a Unix MicroPython: the setting's, the installed wheel's, or one on PATH."""
+    chosen = os.environ.get(SETTING)
+    if chosen and not chosen_emulator():
+        if not (program := shutil.which(chosen)):
+            raise InputError(
+                f"{SETTING} is {chosen}, which is neither a program nor the emulator's .elf file"
+            )
+        return [os.path.abspath(program)]
     if importlib.util.find_spec("micropython_unix"):
         return [sys.executable, "-m", "micropython_unix"]
     found = shutil.which("micropython")

@@ -11,7 +11,8 @@ from spanwatch_gateway.core import Gateway
 from spanwatch_node import app, retained
 from spanwatch_node.bench.parts import FULL_SCALE_COUNTS, DictatedPower
 from spanwatch_node.interfaces import Files, Strain
-from spanwatch_sim.nodes.runtimes import FirmwareError
+from spanwatch_sim.emulator.work import counted
+from spanwatch_sim.nodes.runtimes import FirmwareError, compiled_products
 from spanwatch_sim.radio.profiles import PROFILES
 from spanwatch_wire.record import RATE_HZ
 
@@ -101,6 +102,7 @@ class PatrolledRadio:
         self._listening: Patrol | None = None
         self.patrols: list[Patrol] = []
         self.dozing = False
+        self.wake_on_preamble = True
         self.air_s = 0.0
 
     def next_patrol(self) -> Patrol | None:
@@ -127,7 +129,8 @@ class PatrolledRadio:
 
     def send(self, frame: bytes) -> bool:
         self.air_s += _RADIO.air_ms(len(frame)) / 1000
-        self._clock.time_s += (_RADIO.sense_ms + _RADIO.air_ms(len(frame)) + _RADIO.pause_ms) / 1000
+        spent_ms = _RADIO.sense_ms + _RADIO.air_ms(len(frame)) + _RADIO.pause_ms + _RADIO.further_frame_ms
+        self._clock.time_s += spent_ms / 1000
         patrol = self._listening
         if patrol and self._answers is not None and patrol.rng.random() >= patrol.loss:
             self._answers.append((frame, -70))
@@ -210,9 +213,9 @@ class Lifetime:
                 return
             power.by_radio = patrol is not None and patrol.time_s <= wake_s
             clock.booted_s = self.watchdog.fed_s = wake_s
-            clock.time_s = wake_s + (_RADIO.boot_ms or 0) / 1000
+            clock.time_s = wake_s + counted()["wake" if power.by_radio else "timer wake"].seconds()
             try:
-                app.run(self, self.files)
+                app.run(self, self.files, compiled_products)
             except Halted:
                 return
             self.watchdog.feed()

@@ -10,9 +10,9 @@ from spanwatch.errors import InputError
 from spanwatch_node import state
 from spanwatch_node.bench.parts import FULL_SCALE_COUNTS
 from spanwatch_node.files import FOLDER, FolderFiles
-from spanwatch_sim.nodes.interpreter import find_micropython
+from spanwatch_sim.nodes.interpreter import chosen_emulator, find_micropython
 from spanwatch_sim.nodes.memory import MemoryFiles, PowerCut
-from spanwatch_sim.nodes.runtimes import Counts, InProcess, Runtime, Subprocess
+from spanwatch_sim.nodes.runtimes import Counts, Emulated, InProcess, Runtime, Subprocess
 from spanwatch_wire import record
 
 RUNTIMES = ("cpython", "micropython", "best")
@@ -170,7 +170,11 @@ def open_node(
         Path(folder).mkdir(parents=True, exist_ok=True)
     firmware: Runtime
     memory = None
-    if runtime == "micropython" or (runtime == "best" and find_micropython()):
+    if runtime != "cpython" and (image := chosen_emulator()):
+        if folder is not None:
+            raise InputError("a node on the emulator keeps its flash to itself, not in a folder")
+        firmware = Emulated(image)
+    elif runtime == "micropython" or (runtime == "best" and find_micropython()):
         firmware = Subprocess(folder)
     elif folder is not None:
         firmware = InProcess(FolderFiles(str(Path(folder) / FOLDER)), compiled)

@@ -14,9 +14,11 @@ from numpy.typing import NDArray
 from spanwatch_node.bench import server
 from spanwatch_node.bench.parts import FedHardware
 from spanwatch_node.bench.session import Session
+from spanwatch_node.board import checks
 from spanwatch_node.capture import MAX_BLOCK_SAMPLES
 from spanwatch_node.files import FOLDER
 from spanwatch_node.interfaces import Files
+from spanwatch_sim.devices.rig import Rig
 from spanwatch_sim.nodes.interpreter import start_micropython
 
 Counts = NDArray[np.int32]
@@ -165,3 +167,23 @@ class Subprocess(Remote):
             self._process.stdin.flush()
         except BrokenPipeError:
             raise FirmwareError("MicroPython has stopped") from None
+
+
+class Emulated(Remote):
+    """The flashed firmware on the emulated microcontroller."""
+
+    def __init__(self, image: Path) -> None:
+        from spanwatch_sim.emulator.board import EmulatedBoard
+
+        board = self._board = EmulatedBoard(image, Rig(checks.merged({}, {})))
+        try:
+            board.install()
+            board.reset()
+            board.start(SERVE % FOLDER)
+            super().__init__(lambda size: board.take_printed(), board.type, MAX_BLOCK_SAMPLES)
+        except BaseException:
+            board.close()
+            raise
+
+    def close(self) -> None:
+        self._board.close()

@@ -28,6 +28,7 @@ class _Station:
     position_m: float
     deaf_until_s: float = -math.inf
     awake_until_s: float = -math.inf
+    may_send_s: float = -math.inf
 
 
 class _Transmission(NamedTuple):
@@ -115,13 +116,16 @@ class Pass:
     def _answers(self, station: _Station, frame: bytes, heard_s: float) -> list[_Transmission]:
         profile = self._profile
         delay_ms, replies = station.node.exchange(frame, self._start_s + heard_s)
-        at_s = heard_s + (profile.turnaround_ms + delay_ms) / 1000
+        is_command = frame[0] & 15 == frames.COMMAND
+        at_s = heard_s + (max(profile.turnaround_ms, profile.command_ms * is_command) + delay_ms) / 1000
+        # A node's pause after its own last frame may outlast a short request.
+        at_s = max(at_s, station.may_send_s)
         sent = []
         for reply in replies:
             from_s = at_s + profile.sense_ms / 1000
             to_s = from_s + profile.air_ms(len(reply)) / 1000
             sent.append(_Transmission(from_s, to_s, reply, station.position_m))
-            at_s = to_s + profile.pause_ms / 1000
+            at_s = station.may_send_s = to_s + (profile.pause_ms + profile.further_frame_ms) / 1000
             station.deaf_until_s, station.awake_until_s = to_s, to_s + node_end.LINGER_MS / 1000
         return sent
 

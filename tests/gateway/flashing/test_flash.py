@@ -70,7 +70,7 @@ def outdate(board):
 
 def test_one_command_makes_a_registered_node_and_a_second_run_changes_nothing(blank, tmp_path):
     first = flash(blank, "--joint", "伸縮1", "--duration-s", 1, "--json")
-    assert first.json["passed"]
+    assert first.json["passed"] and first.json["node"]["vehicles"] == 8
     assert first.json["firmware_runtime"].startswith("MicroPython 1.")
     assert {"sensor", "radio", "recording", "battery"} <= {check["name"] for check in first.json["checks"]}
     (listed,) = run_cli("node", "list", "--data", tmp_path / "store", "--json").json["nodes"]
@@ -98,8 +98,12 @@ def test_an_identity_file_as_powershell_saves_it_provisions_the_backends_key(bla
 
 def test_an_update_replaces_all_firmware_and_keeps_the_records(used):
     records, firmware = contents(used.folder / "spanwatch"), contents(used.folder / "lib")
+    bundle = (used.folder / build.BUNDLE).read_bytes()
     outdate(used)
+    (used.folder / build.BUNDLE).write_bytes(b"an older release")
     done = flash(used, "--json").json
+    assert (used.folder / build.BUNDLE).read_bytes() == bundle
+    assert all(content in bundle for content in firmware.values())
     assert (done["node"]["node_id"], done["node"]["uncollected"]) == (7, 1)
     assert (contents(used.folder / "spanwatch"), contents(used.folder / "lib")) == (records, firmware)
     assert not (used.folder / "staging").exists()
@@ -151,7 +155,8 @@ def test_a_new_key_keeps_the_records_and_the_backend_takes_old_and_new(used, tmp
 def test_a_blank_board_takes_over_an_id_with_a_later_epoch(blank, tmp_path):
     old = run_cli("node", "add", 5, "--data", tmp_path / "store", "--json").json
     assert "reprovision" in flash(blank, "--node-id", 5).stderr
-    node = flash(blank, "--node-id", 5, "--new-key", "--json").json["node"]
+    node = flash(blank, "--node-id", 5, "--new-key", "--vehicles", 1, "--json").json["node"]
+    assert node["vehicles"] == 1
     assert node["node_id"] == 5
     assert node["first_epoch"] > old["first_epoch"]
 

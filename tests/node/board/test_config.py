@@ -55,3 +55,15 @@ def test_a_pin_of_a_part_that_is_not_fitted_is_free():
 def test_bad_settings_are_named(changes, message):
     with pytest.raises(ValueError, match=message):
         config.changed(changes)
+
+
+@pytest.mark.parametrize(
+    ("gpio", "use"), [(0, "strapping"), (45, "strapping"), (43, "console"), (35, "PSRAM")]
+)
+def test_a_reserved_pin_is_refused_unless_the_board_is_already_wired_to_it(gpio, use):
+    wiring = {"pins": {"radio_busy": gpio}}
+    with pytest.raises(ValueError, match=f"radio_busy: GPIO {gpio} is .*{use}"):
+        config.changed(wiring)
+    config.save(wiring)
+    assert config.load() == config.changed(wiring)
+    assert config.trusted()["pins"] == config.load()["pins"]

@@ -159,7 +159,22 @@ print((rig.boot(), rig.watchdog_us // 1000000, queued()))
     assert run(tmp_path, script) == (False, 3600, [])
 
 
-@pytest.mark.parametrize("damaged", ["board.json", "lib/spanwatch_node/app.mpy", "spanwatch/state"])
+def test_noise_taken_for_a_preamble_costs_a_short_wake_up_and_the_radio_dozes_again(tmp_path):
+    script = """
+rig.clock.call_at(100000000, rig.radio.find_preamble)
+rig.boot()
+reason = rig.wake_reason
+rig.clock.call_at(101600000, lambda: heard.append(rig.radio.mode))
+rig.boot()
+print((reason, heard))
+"""
+    assert run(tmp_path, script) == (RADIO_WAKE, ["duty cycle"])
+
+
+@pytest.mark.parametrize(
+    "damaged",
+    ["board.json", "lib/spanwatch_node/app.mpy", "lib/spanwatch_node/board/startup.mpy", "spanwatch/state"],
+)
 def test_a_damaged_installation_sleeps_instead_of_draining_the_battery(tmp_path, damaged):
     script = f"""
 for name in ({damaged!r}, "spanwatch/state-spare"):

@@ -2,6 +2,7 @@ import itertools
 
 import pytest
 
+from spanwatch_node.drivers import sx1262
 from spanwatch_node.drivers.lora import Channel
 from spanwatch_node.drivers.uart_link import UartLink
 from spanwatch_sim.devices.rig import Line
@@ -111,14 +112,23 @@ def hails_caught(timer_error_ppm, preamble_symbols=None, **settings):
 
 
 @pytest.mark.parametrize("timer_error_ppm", [-7000, 0, 10_000])
-@pytest.mark.parametrize("tcxo_mv", [0, 1800])
-def test_a_dozing_radio_catches_a_waking_hail_at_any_moment_and_keeps_it(timer_error_ppm, tcxo_mv):
-    assert hails_caught(timer_error_ppm, tcxo_mv=tcxo_mv) == 1
+@pytest.mark.parametrize("oscillator", [{"tcxo_mv": 0}, {}, {"tcxo_start_us": 5000}])
+@pytest.mark.parametrize("wake_on_preamble", [False, True])
+def test_a_dozing_radio_catches_a_waking_hail_at_any_moment_and_keeps_it(
+    timer_error_ppm, oscillator, wake_on_preamble
+):
+    assert hails_caught(timer_error_ppm, wake_on_preamble=wake_on_preamble, **oscillator) == 1
 
 
 def test_a_dozing_radio_misses_preambles_that_are_too_short_or_too_long():
     assert hails_caught(0, preamble_symbols=500) < 0.6
-    assert hails_caught(0, preamble_symbols=1200) < 0.9
+    assert hails_caught(0, preamble_symbols=1200, wake_on_preamble=False) < 0.9
+
+
+def test_the_short_windows_would_miss_hails_if_the_chips_timer_ran_on(monkeypatch):
+    monkeypatch.setattr(sx1262, "_STOP_TIMER_ON_PREAMBLE", 0x9E)
+    monkeypatch.setattr(sx1262, "_PREAMBLE", 0)
+    assert 0.9 < hails_caught(0, tcxo_start_us=5000) < 1
 
 
 def test_the_waking_preamble_lasts_one_period():

@@ -7,7 +7,7 @@ from spanwatch_sim.nodes.energy import Assumptions, count_activity, daily_charge
 
 @pytest.fixture(scope="module")
 def activity():
-    return count_activity(days=2)
+    return count_activity(days=2, vehicles=1)
 
 
 def test_the_firmware_counts_its_day(activity):
@@ -25,3 +25,9 @@ def test_five_minutes_at_32_ma_cost_what_arithmetic_says(activity):
 
 def test_one_d_cell_lasts_five_years_under_the_listed_assumptions(activity):
     assert life_years(activity, Assumptions()) >= 5
+
+
+def test_with_several_vehicles_it_lasts_seven_even_with_a_slow_oscillator():
+    activity = count_activity(days=2)
+    assert 8 * 4 < activity.sensor_s < 60
+    assert life_years(activity, Assumptions(oscillator_start_us=5000)) >= 7

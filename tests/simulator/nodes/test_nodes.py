@@ -85,3 +85,14 @@ def test_a_firmware_error_is_reported_and_the_node_carries_on():
 def test_unusable_samples_are_refused(samples_g):
     with pytest.raises(InputError, match="a recording is"):
         open_node(7, KEY).record_day(samples_g, 10, START_S)
+
+
+def test_a_setting_chooses_the_micropython(monkeypatch, tmp_path):
+    program = tmp_path / "micropython-32"
+    program.touch(0o755)
+    monkeypatch.setenv("SPANWATCH_MICROPYTHON", str(program))
+    assert interpreter.find_micropython() == [str(program)]
+    for name, message in (("absent", "SPANWATCH_MICROPYTHON is"), ("absent.elf", "make board")):
+        monkeypatch.setenv("SPANWATCH_MICROPYTHON", str(tmp_path / name))
+        with pytest.raises(InputError, match=message):
+            open_node(7, KEY, "best")
