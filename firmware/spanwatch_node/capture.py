@@ -33,6 +33,12 @@ _BEYOND_ANY_COUNT = 1 << 24
 _CARRY_BITS = 20
 _STALL_US = 500000
 _MOST_STALE_READS = 3
+_STOPPED = "the sensor stopped giving samples"
+# On a computer the chips are models in Python, which do allocate.
+_ON_A_BOARD = sys.implementation.name == "micropython" and sys.platform not in ("linux", "darwin", "win32")
+if _ON_A_BOARD:
+    from micropython import heap_lock, heap_unlock
+
 _set_aside: "list[Rings]" = []
 
 
@@ -72,6 +78,7 @@ class Capture:
             raise ValueError("a recording lasts at least one second, in blocks of at most 1024 samples")
         self.sample_count = sample_count
         self._block = array("i", range(block_samples))
+        self._extremes = array("i", range(4))
         self._highest = _Extreme(-_BEYOND_ANY_COUNT, rings[0])
         self._lowest = _Extreme(_BEYOND_ANY_COUNT, rings[1])
         self._sum_high = self._sum_low = 0
@@ -94,6 +101,21 @@ class Capture:
 
         That is the whole recording, or else a stretch, which goes on until its peak has a second after it.
         """
+        if not _ON_A_BOARD:
+            self._read(sensor, clock, watchdog, stretch_samples)
+            return
+        # A call puts its frame on the heap if it can, and finding room there may take milliseconds.
+        heap_lock()
+        try:
+            try:
+                self._read(sensor, clock, watchdog, stretch_samples)
+            finally:
+                heap_unlock()
+        except OSError:
+            # It had no room for its message.
+            raise OSError(_STOPPED)
+
+    def _read(self, sensor: "Sensor", clock: "Clock", watchdog: "Watchdog", stretch_samples: int) -> None:
         block, highest, lowest = self._block, self._highest, self._lowest
         first, highest.value = self.taken, -_BEYOND_ANY_COUNT
         end = min(self.taken + (stretch_samples or self.sample_count), self.sample_count)
@@ -113,18 +135,16 @@ class Capture:
                     continue
                 self.overruns += 1
             if count or lost:
+                self._scan(count)
                 if self._level is None:
-                    self._scan(count)
                     self._fill(lowest, count, lost)
-                else:
-                    self._scan_around(self._level, count)
                 self._fill(highest, count, lost)
                 self.taken += count
             if count:
                 sample_us = now_us
                 watchdog.feed()
             elif elapsed(now_us, sample_us) > _STALL_US:
-                raise OSError("the sensor stopped giving samples")
+                raise OSError(_STOPPED)
             # In whole blocks, so that the size of a read has no bearing on where a stretch ends.
             if self.taken == end < max(highest.start, lowest.start) + WINDOW_SAMPLES:
                 end = min(end + MAX_BLOCK_SAMPLES, self.sample_count)
@@ -141,29 +161,26 @@ class Capture:
         return Window(peak.ring, peak.start, peak.broken)
 
     def _scan(self, count: int) -> None:
-        block, first = self._block, self.taken
-        last_start = self.sample_count - WINDOW_SAMPLES - first
-        high, low = self._highest.value, self._lowest.value
-        total = self._sum_low
-        for index in range(count):
-            value = block[index]
-            total += value
-            if value > high and index <= last_start:
-                high = self._highest.value = value
-                self._highest.start = first + index
-            if value < low and index <= last_start:
-                low = self._lowest.value = value
-                self._lowest.start = first + index
+        first, found = self.taken, self._extremes
+        candidates = min(count, self.sample_count - WINDOW_SAMPLES - first + 1)
+        total = self._sum_low + _survey(self._block, count, candidates, found)
         self._sum_high += total >> _CARRY_BITS
         self._sum_low = total & ((1 << _CARRY_BITS) - 1)
-
-    def _scan_around(self, level: int, count: int) -> None:
-        block, first, farthest = self._block, self.taken, self._highest
-        for index in range(min(count, self.sample_count - WINDOW_SAMPLES - first + 1)):
-            distance = abs(block[index] - level)
-            if distance > farthest.value:
-                farthest.value = distance
-                farthest.start = first + index
+        if candidates <= 0:
+            return
+        highest, lowest, level = self._highest, self._lowest, self._level
+        high, high_at = found[0], found[1]
+        low, low_at = found[2], found[3]
+        if level is None:
+            if low < lowest.value:
+                lowest.value, lowest.start = low, first + low_at
+        else:
+            # One ring follows the distance from the level.
+            high, low = high - level, level - low
+            if low > high or (low == high and low_at < high_at):
+                high, high_at = low, low_at
+        if high > highest.value:
+            highest.value, highest.start = high, first + high_at
 
     def _fill(self, extreme: _Extreme, count: int, lost: bool) -> None:
         """Copy what the block holds of the extreme's second. A gap may lie anywhere in the block."""
@@ -173,6 +190,27 @@ class Capture:
         elif begin + WINDOW_SAMPLES > 0:
             extreme.broken = extreme.broken or lost
         _copy(self._block, max(begin, 0), min(begin + WINDOW_SAMPLES, count), extreme.ring, begin)
+
+
+@micropython.viper
+def _survey(block: ptr32, count: int, candidates: int, found: ptr32) -> int:
+    """The samples' sum. `found` gets the highest of the first `candidates` and its index, then the lowest."""
+    total = 0
+    high = 0 - 0x200000
+    low = 0x200000
+    for index in range(count):
+        # Viper reads without a sign.
+        value = ((block[index] + 0x200000) & 0x3FFFFF) - 0x200000
+        total += value
+        if value > high and index < candidates:
+            high = value
+            found[1] = index
+        if value < low and index < candidates:
+            low = value
+            found[3] = index
+    found[0] = high
+    found[2] = low
+    return total
 
 
 @micropython.viper

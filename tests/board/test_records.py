@@ -51,7 +51,8 @@ def test_the_sums_of_a_fit_allocate_nothing_for_a_sample(image):
         (few_bytes, _), (many_bytes, sums) = board.evaluate("[allocated(1000), allocated(4000)]")
     values = np.arange(4000) ** 2 * 7919 % 1000000 - 500000
     assert sums == [values[lag:] @ values[: 4000 - lag] for lag in range(3)]
-    assert many_bytes < few_bytes + 200 < 3000
+    # The three sums themselves are long integers. One block for each of the further samples would be 48,000.
+    assert many_bytes - few_bytes < 1000
 
 
 def test_a_released_nodes_flash_opens_whole_and_it_keeps_its_method(image):
@@ -81,6 +82,15 @@ def test_the_iis3dwb_keeps_up_between_vehicles(image):
             board.boot()
         day = steps.newest_record(board)
     assert (day.flags, day.vehicles) == (0, 2)
+
+
+def test_a_sensor_that_fails_while_the_heap_is_locked_gives_a_flagged_day(image):
+    with steps.new_node(image) as board:
+        board.boot()
+        board.rig.clock.call_at(602_000_000, lambda: setattr(board.rig.sensor, "connected", False))
+        steps.record_day(board, transient(0))
+        assert board.rig.clock.now_us > 602_000_000
+        assert steps.newest_record(board).flags == record.SENSOR_ERROR
 
 
 @pytest.mark.parametrize(("keep_bytes", "works"), [(0, True), (20, True), (3000, False)])
