@@ -7,14 +7,15 @@ fixed point with 96 fractional bits. Only the results are rounded, to 32 bits on
 k = -2 sum(f b) / sum(f^2 + b^2) over the forward and backward errors, and A(z) = 1 + a1/z + ...
 """
 
+from array import array
+
 from spanwatch_node.products import lagged_products, total_of
 from spanwatch_wire import exact
 from spanwatch_wire.record import FADE_IN
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
-    from array import array
-    from collections.abc import Callable
+    from collections.abc import Callable, Sequence
 
     LaggedProducts = Callable[["array[int]", int], list[int]]
 
@@ -29,7 +30,7 @@ class Model:
     """`mean_square` and `variance` are in counts squared; `correlation[lag]` is 1 at lag 0."""
 
     def __init__(
-        self, reflection: list[float], mean_square: float, variance: float, correlation: list[float]
+        self, reflection: list[float], mean_square: float, variance: float, correlation: "Sequence[float]"
     ) -> None:
         self.reflection = reflection
         self.mean_square = mean_square
@@ -109,7 +110,7 @@ def sums(counts: "array[int]", order: int, products_of: "LaggedProducts" = lagge
 def fit_faded(products: list[int], count: int) -> Model | None:
     """Of `count` samples with silence before and after, where Burg's method is Levinson's short recursion."""
     order = len(products) - 1
-    polynomial, reflection = [0] * (order + 1), [0.0] * order
+    polynomial, reflection = [0] * (order + 1), array("f", range(order))
     polynomial[0] = unpredicted = _ONE
     for m in range(1, order + 1):
         cross = 0
@@ -124,20 +125,24 @@ def fit_faded(products: list[int], count: int) -> Model | None:
     return _model(reflection, unpredicted, products, count)
 
 
-def _model(reflection: list[float], unpredicted: int, products: list[int], weight: int) -> Model:
-    correlation = [0.0] * len(products)
+def _model(reflection: "array[float]", unpredicted: int, products: list[int], weight: int) -> Model:
+    correlation = array("f", range(len(products)))
     for lag, product in enumerate(products):
         correlation[lag] = exact.quotient(product, products[0])
     variance = exact.quotient(products[0] * unpredicted, weight << _BITS)
-    return Model(reflection, exact.quotient(products[0], weight), variance, correlation)
+    # Only now: floats made one by one among the long integers would lie scattered over the whole heap.
+    listed = [0.0] * len(reflection)
+    for m, k in enumerate(reflection):
+        listed[m] = k
+    return Model(listed, exact.quotient(products[0], weight), variance, correlation)
 
 
-def _recurse(products: list[int], head: list[int], tail: list[int]) -> tuple[list[float], int]:
+def _recurse(products: list[int], head: list[int], tail: list[int]) -> "tuple[array[float], int]":
     """The reflection coefficients, and in fixed point the product of 1 - k^2. `tail` runs backwards."""
     order = len(products) - 1
     # Made whole at the start: long integers soon leave the heap no gap in which a list could grow.
     polynomial, gradient, edge = [0] * (order + 1), [0] * (order + 1), [0] * (order + 1)
-    reflection = [0.0] * order
+    reflection = array("f", range(order))
     polynomial[0] = unpredicted = _ONE
     gradient[0] = (2 * products[0] - head[0] * head[0] - tail[0] * tail[0]) << _BITS
     gradient[1] = 2 * products[1] << _BITS

@@ -41,7 +41,10 @@ class Recording:
         if node.state.vehicles > 1 and capture.sample_count > STRETCH_SAMPLES:
             from spanwatch_node import traffic
 
-            self._reserve = bytearray(_RESERVED_BYTES)
+            try:
+                self._reserve = bytearray(_RESERVED_BYTES)
+            except MemoryError:
+                pass  # The buffers may still fit into smaller gaps.
             self._traffic = traffic.Traffic(sensor.g_per_count, sensor.clip_counts, self._products_of)
         collect_garbage()
         began_ms = self._clock.ticks_ms()
@@ -63,15 +66,10 @@ class Recording:
         began_ms = self._clock.ticks_ms()
         self._hurry(True)
         try:
-            result = self._summarise()
-            self._reserve = None
-            collect_garbage()
-            result.temperature_c = self._temperature_c
-            result.battery_v = node.hardware.power.battery_v()
-            sealed = node.queue([result], self._clock_s)[0]
+            sealed = self._queue_summary()
             node.hardware.watchdog.feed()
             if self._window and node.state.windows:
-                self._keep(self._window, result.sequence)
+                self._keep(self._window, record.identity(sealed)[2])
         finally:
             self._hurry(False)
         node.activity["recordings"] += 1
@@ -93,6 +91,14 @@ class Recording:
                 self._hurry(False)
             self._thinking_ms += elapsed(self._clock.ticks_ms(), began_ms)
         return traffic.strongest
+
+    def _queue_summary(self) -> bytes:
+        result = self._summarise()
+        self._reserve = None
+        collect_garbage()
+        result.temperature_c = self._temperature_c
+        result.battery_v = self._node.hardware.power.battery_v()
+        return self._node.queue([result], self._clock_s)[0]
 
     def _summarise(self) -> record.Summary:
         if self._window is None:

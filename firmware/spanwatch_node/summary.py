@@ -7,6 +7,8 @@ from spanwatch_wire import exact, record
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Sequence
+
     from spanwatch_node.capture import Window
 
     # Of several vehicles: their model, their number, and the highest peak that was clipped.
@@ -71,7 +73,7 @@ def summarise(
     return summary
 
 
-def high_band_share(correlation: list[float]) -> float:
+def high_band_share(correlation: "Sequence[float]") -> float:
     """The share of energy above a quarter of the rate, with an edge about 130 Hz wide on either side.
 
     An ideal high-pass applied to the autocorrelation; the taper keeps low modes from leaking in.

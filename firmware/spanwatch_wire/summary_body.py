@@ -16,11 +16,10 @@ if TYPE_CHECKING:
 
 # Reflection coefficients travel as arcsin(k), which is finest where the spectrum is most sensitive.
 _REFLECTION_BITS = (12,) * 10 + (10,) * 30
-_LEVELS = [1 << bits for bits in _REFLECTION_BITS]
 _MEASURE_BITS = (22, 14, 14, 11, 10, 9, 6, 6)
 _BITS = _MEASURE_BITS + _REFLECTION_BITS
-# Shift and mask of each field in a summary's body, read as one big number.
-_FIELDS = [(sum(_BITS[index + 1 :]), (1 << bits) - 1) for index, bits in enumerate(_BITS)]
+# Shift and mask of each field in the body, read as one big number. Left empty on a node, to spare its heap.
+_fields: list[tuple[int, int]] = []
 _SMALLEST_G = 1e-6
 _STEPS_PER_OCTAVE = 512
 _SHARE_STEPS = 2047
@@ -50,12 +49,15 @@ def pack(summary: "Summary") -> bytes:
 
 def unpack(body: bytes) -> "tuple[Any, ...]":
     """A summary's fields after the header, in order."""
+    if not _fields:
+        _fields[:] = [(sum(_BITS[index + 1 :]), (1 << bits) - 1) for index, bits in enumerate(_BITS)]
     packed = int.from_bytes(body, "big")
-    codes = [packed >> shift & mask for shift, mask in _FIELDS]
+    codes = [packed >> shift & mask for shift, mask in _fields]
     aic, peak, rms, share, temperature, battery, flags, vehicles = codes[:8]
     # Code 0 is never written; reading it as 1 keeps every model stable.
     reflection = [
-        math.sin(((code or 1) / levels - 0.5) * math.pi) for code, levels in zip(codes[8:], _LEVELS)
+        math.sin(((code or 1) / (1 << bits) - 0.5) * math.pi)
+        for code, bits in zip(codes[8:], _REFLECTION_BITS)
     ]
     levels = (_amplitude_g(peak), _amplitude_g(rms), (share / _SHARE_STEPS) ** 2)
     readings = (_value(temperature, 4, 256), _value(battery, 100, 0))
