@@ -95,7 +95,7 @@ class Detector:
             spectrum = Spectrum.of(record)
             if state.watch.hears_only_noise(spectrum):
                 return self._refuse("noise-only", record, events)
-            if state.episode is not None and state.watch.level is None:
+            if state.episode and not state.episode.older_than_baseline and state.watch.level is None:
                 state.watch.hold()  # the alert came from clipping, or was adopted
             verdict = state.watch.judge(record, spectrum, self._days_since_last(record), settings)
             time_s = math.nan if record.time_s is None else record.time_s
@@ -141,7 +141,7 @@ class Detector:
         self, verdict: Verdict, record: Observation, events: list[Event], ended: list[str]
     ) -> None:
         state, finding = self._state, verdict.finding
-        if verdict.recovered and state.episode is not None:
+        if verdict.recovered and state.episode and not state.episode.older_than_baseline:
             ended.append(state.episode.kind)
             state.episode = None
         if finding is not None:
@@ -215,6 +215,15 @@ def adopt_alert(detector: Detector, alert: tuple[str, str] | None) -> None:
         state.clipping.reported = False
         if state.watch is not None:
             state.watch.level = None
+
+
+def relearn(detector: Detector) -> None:
+    """Learn the joint anew, as its records are now made another way. Its open alerts stay open."""
+    old = detector._state
+    episode = old.episode and replace(old.episode, older_than_baseline=True)
+    detector._state = State(
+        index=old.index, sensor=old.sensor, battery=old.battery, episode=episode, clipping=old.clipping
+    )
 
 
 def _credible(record: Observation) -> Observation:

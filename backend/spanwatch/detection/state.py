@@ -41,12 +41,13 @@ _ARRAYS = np.dtype(
 
 @dataclass
 class Episode:
-    """The open alert of the sequential or the plain rule."""
+    """The open alert of the sequential or the plain rule. No record ends one `older_than_baseline`."""
 
     kind: str
     index: int
     severity: str
     escalation: int = 0
+    older_than_baseline: bool = False
 
 
 @dataclass

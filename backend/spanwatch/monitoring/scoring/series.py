@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from spanwatch.detection import SEVERITIES, Detector, Event, Observation, Settings, Step
-from spanwatch.detection.detector import adopt_alert
+from spanwatch.detection.detector import adopt_alert, relearn
 from spanwatch.monitoring.scoring.settings import fingerprint
 from spanwatch_wire import record as wire
 
@@ -21,6 +21,7 @@ _UNSCORED = dict.fromkeys(SCORED_COLUMNS)
 _VERSION = 3  # Raise it whenever the detector changes, so that its state is rebuilt from the stored records.
 _HEADER = struct.Struct(">BIiiiI")  # version, settings, epoch, sequence, baseline, usable records
 _KEPT = struct.Struct(">ii")  # from version 3 on: the last record that an earlier detector judged
+_METHOD = struct.Struct(">?i")  # whether summaries are of several vehicles, and the last epoch to show it
 _FAULT_FLAGS = (
     (wire.SENSOR_ERROR, "sensor-error"),
     (wire.FLAT, "flat"),
@@ -43,6 +44,7 @@ class Series:
         self._settings = settings
         self._baselines = baselines
         self._current = -1
+        self._method = (False, -1)
         self._detector: Detector | None = None
 
     @classmethod
@@ -56,7 +58,8 @@ class Series:
             if version != _VERSION or made_with != fingerprint(settings):
                 return None
             series._current = [-1, *(baseline.id for baseline in baselines)].index(baseline_id) - 1
-            if detector := data[_HEADER.size + _KEPT.size :]:
+            series._method = _METHOD.unpack_from(data, _HEADER.size + _KEPT.size)
+            if detector := data[_HEADER.size + _KEPT.size + _METHOD.size :]:
                 series._detector = Detector.from_bytes(detector, settings)
         except (struct.error, ValueError):
             return None
@@ -81,7 +84,9 @@ class Series:
         baseline_id = self._baselines[self._current].id if self._current >= 0 else -1
         marks = (fingerprint(self._settings), *self.position, baseline_id, self.usable_records)
         detector = self._detector.to_bytes() if self._detector else b""
-        return _HEADER.pack(_VERSION, *marks) + _KEPT.pack(*kept_until) + detector
+        return (
+            _HEADER.pack(_VERSION, *marks) + _KEPT.pack(*kept_until) + _METHOD.pack(*self._method) + detector
+        )
 
     def recall(self, row: RecordRow, record: wire.Record) -> bool:
         """Learn from a record and leave its verdict alone; false if it now has another baseline."""
@@ -119,6 +124,8 @@ class Series:
         if not isinstance(record, wire.Summary):
             return []
         self._detector = self._detector or Detector(self._settings)
+        if self._changes_method(record):
+            relearn(self._detector)
         step = self._detector.update(observation(record, _best_time(row)))
         row["status"], row["shift_percent"] = step.status, step.shift_percent
         row["delta_aic"], row["delta_aic_threshold"] = step.delta_aic, step.delta_aic_threshold
@@ -130,6 +137,14 @@ class Series:
             else:
                 row["score"], row["threshold"] = step.score, 1.0
         return _findings(row, step) if step.events or step.ended else []
+
+    def _changes_method(self, summary: wire.Summary) -> bool:
+        """A node changes method only with its epoch: within one, a lone vehicle is just a quiet day."""
+        several, (was_several, epoch) = summary.vehicles > 1, self._method
+        if summary.flags or (was_several and summary.epoch == epoch):
+            return False
+        self._method = (several, summary.epoch)
+        return several != was_several
 
     def _baseline_at(self, row: RecordRow) -> int:
         # Never backwards: a record of unknown time stays with the one before it.
