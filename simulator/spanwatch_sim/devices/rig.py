@@ -134,6 +134,11 @@ class Rig:
                 return name
         raise ValueError(f"nothing is wired to GPIO {gpio}")
 
+    def microvolts(self, pin_name: str) -> int:
+        closed = self.settings["pins"]["battery_enable"] is None or self.lines["battery_enable"].level
+        divided_uv = round(self.battery_v * 1e6 / self.settings["battery_divider"])
+        return min(divided_uv, 3100000) if pin_name == "battery_adc" and closed else 0
+
     def seconds(self) -> int:
         """The board's clock, which starts at power-up from the year 2000."""
         return (self.clock.now_us - self._clock_origin_us) // 1000000
@@ -158,7 +163,7 @@ class Rig:
     def deep_sleep(self, duration_ms: int) -> None:
         """Pass the time until the timer or the wake line ends the sleep. Raises Restart."""
         clock, wake_line = self.clock, self.wake_line
-        self._halt()
+        self.halt()
         began_us = clock.now_us
         end_us = began_us + round(1000 * (duration_ms or 1 << 40) * (1 + self.sleep_error))
         while clock.now_us < end_us and not (wake_line and wake_line.value()):
@@ -178,12 +183,12 @@ class Rig:
 
     def restart(self, cause: int, wake_reason: int = 0) -> None:
         """Raises Restart."""
-        self._halt()
+        self.halt()
         self.reset_cause, self.wake_reason = cause, wake_reason
         self.clock.ticks_origin_us, self.processor_hz = self.clock.now_us, _BOOT_HZ
         raise Restart
 
-    def _halt(self) -> None:
+    def halt(self) -> None:
         self._watchdog_turn += 1
         self.watchdog_us, self.wake_line = 0, None
         self.clock.call_every(0, None)
