@@ -109,7 +109,8 @@ def _shift(scene: Scene, latest: Floats, supported: np.ndarray) -> _Symptom | No
     own = supported[at.MODES][: len(modes)]
     claims = -np.abs(shifts - common) if together else np.abs(shifts) * (own | ~own.any())
     mode = int(claims.argmax())
-    percent = 100 * abs(math.expm1(shifts[mode] / 100))
+    # Their mean is surer than any one mode's reading.
+    percent = 100 * abs(math.expm1((common if together else shifts[mode]) / 100))
     values = {"frequency_hz": hertz(modes[mode][0], scene.rate_hz), "percent": percent}
     reason = Reason(("modes-" if together else "mode-") + _direction(shifts[mode]), values)
     place = at.COMMON if together else at.MODES.start + mode

@@ -22,7 +22,7 @@ def test_wear_that_is_caught_early_is_escalated_as_it_grows():
 
 @pytest.mark.parametrize("kind", ["rubber", "modular", "steel-finger"])
 def test_an_open_alert_does_not_hide_a_faint_new_mode(kind):
-    damage = [Damage("frequency-drop", 30, size=0.4), Damage("high-mode", 60)]
+    damage = [Damage("frequency-drop", 30, size=0.5), Damage("high-mode", 60)]
     first, second = events_of(observe(Joint(17, kind=kind, damage=damage), 80))
     assert (first.severity, second.episode, second.escalation) == ("low", first.index, 1)
     assert 60 < second.index <= 63
