@@ -74,6 +74,8 @@ def diagnose(scene: Scene) -> Finding:
     # A mode that moves lifts the band that it moves to, but by less than a new mode beside it does.
     if shift and band and band.gravity < 2 and _is_beside(shift.frequency_hz, band.frequency_hz):
         band = None
+    elif shift and band and band.gravity >= 2 and shift.place != at.COMMON:
+        shift = None  # the new mode was tracked in an old one's place
     symptoms = _amplitude(scene, latest, supported), shift, _damping(scene, latest, supported), band
     gravest = max(filter(None, symptoms), key=lambda symptom: symptom.gravity, default=None)
     gravity, reason, place = gravest or _broad_change(scene, latest, np.True_)
