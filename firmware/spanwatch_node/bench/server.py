@@ -66,6 +66,8 @@ def serve(folder: str) -> None:
             except Exception as error:
                 session.restart()
                 reply = ["%s: %s" % (type(error).__name__, error), None]
-            print(json.dumps(reply))
+            # In pieces: a long-lived heap may have no gap for a whole burst of frames as text.
+            json.dump(reply, sys.stdout)
+            print()
     finally:
         micropython.kbd_intr(3)
