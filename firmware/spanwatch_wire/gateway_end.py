@@ -111,7 +111,7 @@ class GatewayEnd:
         if expect:
             session.misses += 1
             self._turns.append(session)
-        cost = (expect + 1) * (3 if session.sending_window else 1)
+        cost = _FRAMES_BETWEEN_HAILS if session.sending_window else expect + 1
         self._frames_until_hail -= cost
         self._refund_if_silent = 0 if session.sending_window else max(cost - _FRAMES_IN_A_SILENCE, 0)
         listen_ms = TURNAROUND_MS + expect * self._frame_ms if expect else 0
@@ -175,10 +175,12 @@ class GatewayEnd:
         wanted = _burst(sorted(again) + missing(sorted(session.ahead), session.acknowledged, status.sequence))
         if wanted or not orders.windows:
             return frames.Poll(status.node_id, session.acknowledged, wanted)
+        # The first poll brings the acknowledgement. It is short, so that a neighbour is hailed in time.
+        burst = _WINDOW_BURST if session.sending_window else 1
         session.sending_window = True
         window, first = orders.windows[0]
         ahead = sorted(index for sequence, index in session.pieces_ahead if sequence == window)
-        wanted = _burst(missing(ahead, first, first + frames.MAX_BURST))[:_WINDOW_BURST]
+        wanted = _burst(missing(ahead, first, first + frames.MAX_BURST))[:burst]
         return frames.Poll(status.node_id, session.acknowledged, wanted, window)
 
     def _greet(self, status: record.Status, frame: bytes, rssi_dbm: int | None, harvest: Harvest) -> bool:
