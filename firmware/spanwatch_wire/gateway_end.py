@@ -175,8 +175,8 @@ class GatewayEnd:
         wanted = _burst(sorted(again) + missing(sorted(session.ahead), session.acknowledged, status.sequence))
         if wanted or not orders.windows:
             return frames.Poll(status.node_id, session.acknowledged, wanted)
-        # The first poll brings the acknowledgement. It is short, so that a neighbour is hailed in time.
-        burst = _WINDOW_BURST if session.sending_window else 1
+        # The first poll brings the acknowledgement. Among other nodes it is short, to hail the next in time.
+        burst = _WINDOW_BURST if session.sending_window or len(self._latest) == 1 else 1
         session.sending_window = True
         window, first = orders.windows[0]
         ahead = sorted(index for sequence, index in session.pieces_ahead if sequence == window)
